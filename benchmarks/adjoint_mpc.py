@@ -14,11 +14,11 @@ from harness import make, peak_memory, print_table, regulation, verdict
 from support import closed_loop, farm_power, plant_inputs, rms, settled_plant
 
 from fmu_controllers.adjoint_mpc.adjoint import backward, blank_trajectory, forward
-from windfmu.cosim.scenario import load_scenario
 from windfmu.farm import Farm
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.dynamic_wake import LEAST_PASSING, STATION_WEIGHTS, TINY_SQUARE
 from windfmu.physics.local_rotor import RATIO_STEP
+from windfmu.scenario.loading import load_scenario
 
 WIND = 9.0
 SCENARIO = load_scenario("regulation-16")

@@ -13,8 +13,8 @@ from harness import DATA, make, print_table, regulation, surge, track, verdict  
 import numpy as np
 
 import windfmu
-from fmu_controllers.centralized_mpc.predictor import Predictor
-from fmu_controllers.centralized_mpc.structured import StructuredSolver
+from fmu_controllers.wake_mpc.predictor import Predictor
+from fmu_controllers.wake_mpc.structured import StructuredSolver
 from windfmu.farm.builtin import builtin_farm, grid
 
 VARIANTS = ("accelerated", "njdc", "mjdc")

@@ -86,7 +86,7 @@ class Frandsen(Plant[FrandsenPlantSettings]):
         farm, state = self.farm, self.state
         now = self._flow.predict(state.flow, state.thrust[:, None])
         self._flow.commit(state.flow, now)
-        age = self._flow.travel_periods(state.flow, wind_frame(farm, state.flow.network_direction)[0])
+        age = self._flow.travel_periods(state.flow, wind_frame(farm, state.flow.graph_direction)[0])
         free = gusty(state.free_wind[age], state.gusts, self.settings.turbulence_intensity)
         state.wind_speed = free * now.speed[:, 0]
         power = wind_power(farm, free) * now.power[:, 0]

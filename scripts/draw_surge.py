@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib as mpl
 
 import windfmu
-from windfmu.cosim.page import new_figure, plot_style
+from windfmu.results.plots import new_figure, plot_style
 
 results = windfmu.compare("surge-10", controllers=["centralized_mpc", "pi"]).results
 mpc = results["centralized_mpc"]

@@ -19,7 +19,9 @@ OK, WARNING, ERROR = 0, 1, 3
 def require(found, tool):
     """Skip without a tool, but never in CI."""
     if not found:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{tool} is absent: run .ci/install-hosts")
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
+            f"{tool} is absent: the scripts in .ci install it"
+        )
     return found
 
 

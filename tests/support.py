@@ -2,13 +2,16 @@
 
 import subprocess
 import sys
+from copy import copy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from windfmu.control import Measurements, Supervisor
+from windfmu.cosim import master
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.model import PlantInputs
 from windfmu.model.registry import load_model
@@ -48,44 +51,55 @@ def plant_inputs(farm, speed=7.5, direction=270.0, thrust=BETZ_THRUST, power=Non
 def closed_loop(
     controller, plant, reference, speed=7.5, direction=270.0, delay=0, preview=True, spoil=None, steps=None
 ):
-    """Run a controller and a plant of equal periods in this process, without FMUs.
+    """Run a controller and a plant of equal periods in the master's loop, and keep both objects at hand.
 
     `reference` has a target per step, in W. `speed` and `direction` are numbers or have a value per step.
     `spoil(k, measurements)` may change what the controller reads; its `available` also reaches the plant.
     `steps` ends the run before the reference does.
     Returns the plant's outputs at each step, and the command computed from each.
     """
-    farm, supervisor = plant.farm, Supervisor(controller)
+    farm, supervisor, outputs, commands = plant.farm, Supervisor(controller), [], []
     speed, direction = (np.broadcast_to(values, len(reference)) for values in (speed, direction))
-    outputs, commands, on_the_way = [plant.start(plant_inputs(farm, speed[0], direction[0]))], [], []
-    for k, target in enumerate(reference[:steps]):
-        now = outputs[-1]
-        measured = Measurements(
-            power_reference=float(target),
-            preview=np.array(reference[k + 1 : k + 1001 if preview else 0], dtype=float),
-            power=now.power.copy(),
-            wind_speed=now.wind_speed.copy(),
-            wind_direction=float(direction[k]),
-            available=np.ones(len(farm), dtype=bool),
-            rotor_speed=None if now.rotor_speed is None else now.rotor_speed.copy(),
-            pitch=None if now.pitch is None else now.pitch.copy(),
-        )
-        if spoil:
-            spoil(k, measured)
+
+    def play(_, k):
+        k = min(k, len(reference) - 1)
+        ahead = np.array(reference[k + 1 : k + 1001 if preview else 0], dtype=float)
+        wind = {"speed": speed[k], "direction": direction[k], "available": np.ones(len(farm), dtype=bool)}
+        return {"target": {"power_reference": float(reference[k]), "preview": ahead}, "wind": wind}
+
+    def control(signals, k):
+        now, wind = outputs[-1], signals["wind"]
+        sensed = {name: copy(getattr(now, name)) for name in ("power", "wind_speed", "rotor_speed", "pitch")}
+        where = {"wind_direction": float(wind["direction"]), "available": wind["available"]}
+        measured = Measurements(**signals["target"], **sensed, **where)
         if k == 0:
-            on_the_way = [supervisor.hold(measured).setpoints] * delay
+            return {"given": supervisor.hold(measured).setpoints}
+        if spoil:
+            spoil(k - 1, measured)
+        wind["available"] = measured.available
         commands.append(supervisor.step(measured))
-        on_the_way.append(commands[-1].setpoints)
-        given = on_the_way.pop(0)
-        others = {
-            "available": measured.available,
-            "pitch_setpoint": given.pitch,
-            "torque_setpoint": given.torque,
-        }
-        outputs.append(
-            plant.step(plant_inputs(farm, speed[k], direction[k], given.thrust_coefficient, given.power, **others))
-        )
+        return {"given": commands[-1].setpoints}
+
+    def blow(signals, k):
+        if k == 0:
+            outputs.append(plant.start(plant_inputs(farm, **signals["wind"])))
+        else:
+            given = signals["given"]
+            rotors = {"pitch_setpoint": given.pitch, "torque_setpoint": given.torque}
+            setpoints = {"thrust": given.thrust_coefficient, "power": given.power, **rotors}
+            outputs.append(plant.step(plant_inputs(farm, **signals["wind"], **setpoints)))
+        return {}
+
+    models = (_participant(function) for function in (play, control, blow))
+    list(master.closed_loop(*models, 1, len(reference[:steps]), delay, lambda signals, time: signals))
     return outputs[:-1], commands
+
+
+def _participant(function):
+    """From `function(signals, k)`, which gives the outputs after k steps."""
+    return SimpleNamespace(
+        start=lambda signals: function(signals, 0), step=lambda signals, time, step: function(signals, time + 1)
+    )
 
 
 def farm_power(outputs):

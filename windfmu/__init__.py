@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 from windfmu._version import __version__
 
 if TYPE_CHECKING:
-    from windfmu.cosim.build import build
-    from windfmu.cosim.result import Result
-    from windfmu.cosim.runner import run
     from windfmu.cosim.ssp import export_ssp
     from windfmu.errors import SimulationError, UserError
     from windfmu.farm import Farm, RotorTable, Turbine
+    from windfmu.host.build import build
+    from windfmu.host.stepping import open_controller, open_plant
     from windfmu.model import (
         Controller,
         ControllerInputs,
@@ -28,6 +27,8 @@ if TYPE_CHECKING:
         State,
         setting,
     )
+    from windfmu.results.result import Result
+    from windfmu.runner import run
     from windfmu.studies.comparison import compare
     from windfmu.studies.sweeping import sweep
 
@@ -52,6 +53,8 @@ __all__ = [
     "build",
     "compare",
     "export_ssp",
+    "open_controller",
+    "open_plant",
     "run",
     "setting",
     "sweep",
@@ -59,15 +62,17 @@ __all__ = [
 
 _HOMES = {
     "Farm": "farm",
-    "Result": "cosim.result",
+    "Result": "results.result",
     "RotorTable": "farm",
     "SimulationError": "errors",
     "Turbine": "farm",
     "UserError": "errors",
-    "build": "cosim.build",
+    "build": "host.build",
     "compare": "studies.comparison",
     "export_ssp": "cosim.ssp",
-    "run": "cosim.runner",
+    "open_controller": "host.stepping",
+    "open_plant": "host.stepping",
+    "run": "runner",
     "sweep": "studies.sweeping",
 }
 
@@ -76,3 +81,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'windfmu' has no attribute {name!r}")
     return getattr(import_module(f"windfmu.{_HOMES.get(name, 'model')}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,6 +1,7 @@
 """A model's state, and its form as plain data. Restoring one runs no code that the data names."""
 
 import base64
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any, ClassVar
 
@@ -13,23 +14,46 @@ class State:
     """The base of dataclasses that hold all that a model remembers from step to step.
 
     Fields hold numbers, text, None, NumPy arrays, NumPy generators, other states, and lists, tuples and dicts
-    of those. Stored states name the class and its fields: keep those names, and give new fields a default.
+    of those. Stored states name the class and its fields. To keep them opening, give new fields a default, and
+    declare renamed ones, as in `class New(State, formerly={"Old": "New", "old_field": "new_field"})`.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _formerly: ClassVar[dict[str, str]]
 
-    def __init_subclass__(cls) -> None:
-        _STATE_CLASSES[cls.__name__] = cls
+    def __init_subclass__(cls, formerly: dict[str, str] | None = None) -> None:
+        cls._formerly = formerly or {}
+        for name in (cls.__name__, *(old for old, new in cls._formerly.items() if new == cls.__name__)):
+            _STATE_CLASSES.setdefault(name, {})[_home(cls)] = cls
+
+    @classmethod
+    def upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """This class's fields, from those that any earlier version stored."""
+        return {cls._formerly.get(name, name): value for name, value in stored.items()}
 
 
-_STATE_CLASSES: dict[str, type[State]] = {}
+_STATE_CLASSES: dict[str, dict[str, type[State]]] = {}  # by name, then by home
+
+
+def _home(state: type) -> str:
+    return f"{state.__module__}.{state.__qualname__}"
+
+
+def _restored(name: str, home: str, stored: dict[str, Any]) -> State:
+    """Classes move, and version 1 stored no home. So the nearest class of that name that takes the fields counts."""
+    homes = _STATE_CLASSES.get(name, {})
+    package = home.partition(".")[0]
+    for nearest in sorted(homes, key=lambda known: (known != home, not known.startswith(f"{package}."))):
+        with suppress(TypeError, KeyError):
+            return homes[nearest](**homes[nearest].upgraded(dict(stored)))
+    raise ValueError(f"no state class {name} takes the fields {', '.join(stored)}")
 
 
 def encode(value: Any) -> Any:
     """A copy of `value` that `json` can write."""
     if isinstance(value, State):
         content = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
-        return {"state": type(value).__name__, "fields": content}
+        return {"state": type(value).__name__, "home": _home(type(value)), "fields": content}
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.tobytes()).decode()
         return {"array": data, "dtype": value.dtype.str, "shape": list(value.shape)}
@@ -55,7 +79,8 @@ def decode(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
     if "state" in data:
-        return _STATE_CLASSES[data["state"]](**{name: decode(item) for name, item in data["fields"].items()})
+        stored = {name: decode(item) for name, item in data["fields"].items()}
+        return _restored(data["state"], data.get("home", ""), stored)
     if "array" in data:
         return np.frombuffer(base64.b64decode(data["array"]), data["dtype"]).reshape(data["shape"]).copy()
     if "generator" in data:

@@ -56,11 +56,11 @@ class Floris(Plant[FlorisSettings]):
     state: FlorisState
 
     def __init__(self, farm: Farm, settings: FlorisSettings | None = None) -> None:
-        from adapters.floris.wakes import Wakes
+        from adapters.floris.wakes import SteadyWakes
 
         super().__init__(farm, settings)
         ambient = self.settings.wake_turbulence or self.settings.turbulence_intensity
-        self._wakes = Wakes(farm, self.settings.input_file, ambient)
+        self._wakes = SteadyWakes(farm, self.settings.input_file, ambient)
 
     def start(self, inputs: PlantInputs) -> PlantOutputs:
         random, count = np.random.default_rng(self.settings.seed), len(self.farm)

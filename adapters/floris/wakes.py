@@ -19,7 +19,7 @@ class Solution(NamedTuple):
     thrust_coefficient: Floats
 
 
-class Wakes:
+class SteadyWakes:
     """A FLORIS model. A solve depends on its arguments alone."""
 
     def __init__(self, farm: Farm, file: str, turbulence_intensity: float) -> None:

@@ -7,9 +7,9 @@ import click
 
 from adapters.modelica.export import export_plant, modelica_source
 from windfmu.cli.options import farm_option
-from windfmu.cosim.scenario import load_scenario
 from windfmu.errors import SimulationError, UserError
 from windfmu.files import replacing
+from windfmu.scenario.loading import load_scenario
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})

@@ -11,15 +11,14 @@ from pathlib import Path
 from typing import IO, Any
 
 import fmpy
-import numpy as np
 
 from adapters.octave.messages import Message, encode, receive
-from windfmu.cosim.participant import Participant, Signals
-from windfmu.cosim.runner import collected_warnings
 from windfmu.errors import SimulationError, UserError, unknown_name
+from windfmu.host.participant import FmuParticipant
+from windfmu.host.stepping import as_inputs
+from windfmu.model.signals import Signals
+from windfmu.runner import collected_warnings
 from windfmu.settings import as_text
-
-_PREVIEW = "power_reference_preview"
 
 
 class OpenFmu:
@@ -44,11 +43,11 @@ class OpenFmu:
         if not 0 < self.step_size < math.inf:
             raise UserError("step_size must be a positive number of seconds.")
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True))
-        self._fmu = stack.enter_context(Participant(Path(file).expanduser(), Path(folder), Path(file).stem))
+        self._fmu = stack.enter_context(FmuParticipant(Path(file).expanduser(), Path(folder), Path(file).stem))
         self._steps: int | None = None
 
     def start(self, request: Message) -> Signals:
-        outputs = self._fmu.start(self._inputs(request), **self._parameters)
+        outputs = self._fmu.start(as_inputs(request, self._sizes), **self._parameters)
         self._steps = 0
         return outputs
 
@@ -56,25 +55,7 @@ class OpenFmu:
         if self._steps is None:
             self.start(request)
         time, self._steps = (self._steps or 0) * self.step_size, (self._steps or 0) + 1
-        return self._fmu.step(self._inputs(request), time, self.step_size)
-
-    def _inputs(self, request: Message) -> Signals:
-        inputs = dict(request)
-        for name, values in request.items():
-            if name not in self._sizes:
-                raise unknown_name("input", name, self._sizes)
-            size = self._sizes[name]
-            if isinstance(values, str):
-                raise UserError(f"{name} takes numbers, not text.")
-            if name == _PREVIEW:
-                known = values[:size]
-                inputs[name] = np.pad(known, (0, size - len(known)))
-                inputs.setdefault("preview_length", np.array([len(known)]))
-            elif len(values) not in (1, size):
-                raise UserError(f"{name} has {len(values)} values, but the FMU takes {size}. Export it for your farm.")
-            else:
-                inputs[name] = np.broadcast_to(values, size)
-        return inputs
+        return self._fmu.step(as_inputs(request, self._sizes), time, self.step_size)
 
 
 def _parameter(name: str, kind: str, value: Any) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 from windfmu.errors import UserError
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.drivers import ControllerDriver, Inputs, Outputs
-from windfmu.fmi.signals import signals
 from windfmu.model import Controller, Signal
+from windfmu.model.signals import signals
 from windfmu.physics.disk import in_operating_range, wind_power
 
 GEARBOX_RATIO = 97.0  # of the toolbox's NREL 5MW

@@ -38,7 +38,7 @@ class Rotors(NamedTuple):
     disk_velocity: Floats
 
 
-class Flow:
+class WfSimFlow:
     """Arrays are per turbine, and `local_thrust` is C_T'. `disk_velocity` is what the next step's power comes from."""
 
     disk_velocity: Floats

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.wfsim.case import WfSimSettings
-from adapters.wfsim.flow import Flow
+from adapters.wfsim.flow import WfSimFlow
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST, local_from_thrust, thrust_from_local
@@ -55,7 +55,7 @@ class WfSim(Plant[WfSimSettings]):
 
     def __init__(self, farm: Farm, settings: WfSimSettings | None = None) -> None:
         super().__init__(farm, settings)
-        self._flow = Flow(farm, self.settings)
+        self._flow = WfSimFlow(farm, self.settings)
 
     def close(self) -> None:
         self._flow.close()

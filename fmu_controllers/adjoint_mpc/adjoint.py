@@ -25,7 +25,7 @@ from windfmu.physics.dynamic_wake import LEAST_PASSING, STATION_WEIGHTS, TINY_SQ
 from windfmu.physics.local_rotor import INDUCTION, TORQUE, LocalTables, look_up
 
 
-class Wakes(NamedTuple):
+class ParcelWakes(NamedTuple):
     """`Edges` on the parcels of a plan."""
 
     first: Ints
@@ -60,7 +60,7 @@ class Costs(NamedTuple):
 
 class Problem(NamedTuple):
     tables: LocalTables
-    wakes: Wakes
+    wakes: ParcelWakes
     costs: Costs
     reference: Floats  # mean over each step
     wind: Floats  # the free wind as each rotor meets it

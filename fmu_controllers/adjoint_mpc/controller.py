@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fmu_controllers.adjoint_mpc.estimator import AdjointEstimatorState, Estimator
-from fmu_controllers.adjoint_mpc.feedback import Cue, RotorFeedback, RotorFeedbackState, follow_with_power
+from fmu_controllers.adjoint_mpc.feedback import PlannedPoint, RotorFeedback, RotorFeedbackState, follow_with_power
 from fmu_controllers.adjoint_mpc.planner import AdjointPlan, Planner
 from fmu_controllers.adjoint_mpc.problem import set_up
 from fmu_controllers.adjoint_mpc.settings import AdjointMpcSettings
@@ -81,7 +81,9 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
 
         if has_rotors:
             state.rotor_feedback = state.rotor_feedback or RotorFeedbackState(now.pitch, now.rotor_speed)
-            setpoints = self._rotor_feedback.step(state.rotor_feedback, inputs, now, self._cue(state.plan, inputs))
+            setpoints = self._rotor_feedback.step(
+                state.rotor_feedback, inputs, now, self._planned_point(state.plan, inputs)
+            )
         else:
             shares = self._shares(state.plan, inputs)
             setpoints = follow_with_power(state.power_feedback, inputs, shares, settings.period)
@@ -96,7 +98,7 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
         felt = (self.state.age + inputs.response.delay + 0.5) * settings.period + lag
         return np.asarray(np.maximum(_at(plan.power, felt / settings.step_time - 0.5) + self.state.handover, 0.0))
 
-    def _cue(self, plan: AdjointPlan, inputs: ControllerInputs) -> Cue:
+    def _planned_point(self, plan: AdjointPlan, inputs: ControllerInputs) -> PlannedPoint:
         settings, delay = self.settings, inputs.response.delay
         now = self.state.age / settings.periods_per_step
         acting = now + (delay + 0.5) / settings.periods_per_step - 0.5  # a step's values hold at its middle
@@ -108,7 +110,7 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
         # The plan has provided for the mean over each step. The detail within it is for the rotors, not the pitch.
         foreseen = self.state.targets[min(self.state.age + delay, len(self.state.targets) - 1)]
         detail = foreseen / max(float(_at(plan.reference, acting)), 1.0)
-        return Cue(
+        return PlannedPoint(
             target,
             self._shares(plan, inputs),
             _at(plan.power, acting) * detail,

@@ -26,14 +26,14 @@ from windfmu.physics.rotor_control import FEATHERED
 _RECOVERY_TIME = 10.0  # in which a rotor returns to the plan's speed
 _LIMIT_TIME = 2.5  # with which it nears a speed limit
 _TRIM_TIME = 8.0
-_UNREST_TIME = 30.0
+_GUST_TIME = 30.0
 _PITCH_STIFFNESS = 0.005  # a degree off the plan costs as much as missing this share of the wind's power
-_UNREST_MARGIN, _WIDEST_MARGIN = 5.0, 0.08  # below rated speed: in standard deviations, and as a share
+_GUST_MARGIN, _WIDEST_MARGIN = 5.0, 0.08  # below rated speed: in standard deviations, and as a share
 _DEAD_BAND = 0.025  # of the wanted torque
 _PITCH_RANGE = 45  # deg above the lowest pitch
 
 
-class Cue(NamedTuple):
+class PlannedPoint(NamedTuple):
     """The plan, for the time at which this period's setpoints show in the measurements."""
 
     target: float
@@ -45,12 +45,12 @@ class Cue(NamedTuple):
 
 
 @dataclass
-class RotorFeedbackState(State):
+class RotorFeedbackState(State, formerly={"unrest": "speed_error_variance"}):
     pitch: Floats  # the last setpoint
     expected_speed: Floats  # at the next period
     commanded: list[float] = field(default_factory=list)  # farm power, newest first
     trim: float = 0.0
-    unrest: float = 0.0  # mean square of the errors in expected speed, over rated speed
+    speed_error_variance: float = 0.0  # mean square of the errors in expected speed, over rated speed
 
 
 @kernel
@@ -105,7 +105,9 @@ class RotorFeedback:
         self.farm, self.settings, self._tables = farm, settings, local_tables(farm)
         self._lowest_pitch, self._slack = settings.lowest_pitch(farm), settings.slack
 
-    def step(self, state: RotorFeedbackState, inputs: ControllerInputs, now: Estimate, cue: Cue) -> Setpoints:
+    def step(
+        self, state: RotorFeedbackState, inputs: ControllerInputs, now: Estimate, point: PlannedPoint
+    ) -> Setpoints:
         farm, period, speed = self.farm, self.settings.period, now.rotor_speed
         lead = (inputs.response.delay + 1) * period
         limit_time, recovery_time = max(_LIMIT_TIME, 2 * lead), max(_RECOVERY_TIME, 4 * lead)
@@ -117,17 +119,17 @@ class RotorFeedback:
             return 0.5 * now.efficiency * farm.each("inertia") * (speed**2 - other_speed**2)
 
         fastest = self._slack * rated * (1 - self._gust_margin(state, now))
-        surplus = energy_above(np.minimum(cue.rotor_speed, fastest)) / recovery_time
+        surplus = energy_above(np.minimum(point.rotor_speed, fastest)) / recovery_time
         wind_gives = per_torque * _best_torque(self._tables, now.disk_speed, speed, self._lowest_pitch)
         most = np.minimum(wind_gives + energy_above(slowest) / (1.25 * lead), self._ceiling(inputs, per_torque))
-        power = self._share(state, inputs, cue, cue.shares + 0.5 * surplus, np.maximum(most, 0.0) * now.running)
+        power = self._share(state, inputs, point, point.shares + 0.5 * surplus, np.maximum(most, 0.0) * now.running)
 
-        wanted = np.where(now.running, cue.aerodynamic_power + power - cue.power, 0.0) - surplus
+        wanted = np.where(now.running, point.aerodynamic_power + power - point.power, 0.0) - surplus
         wanted = np.minimum(wanted, power - energy_above(fastest) / limit_time)
         wanted = np.maximum(wanted, power - energy_above(slowest) / limit_time)
         stiffness = _PITCH_STIFFNESS * wind_power(farm, now.wind_speed) / (now.efficiency * np.maximum(speed, slowest))
         pitch = _pitch_near(
-            self._tables, now.disk_speed, speed, self._lowest_pitch, wanted / per_torque, cue.pitch, stiffness + 1e-3
+            self._tables, now.disk_speed, speed, self._lowest_pitch, wanted / per_torque, point.pitch, stiffness + 1e-3
         )
         pitch = np.where(inputs.available & (inputs.wind_speed <= farm.each("cut_out_speed")), pitch, FEATHERED)
         swing = self._slack * farm.each("max_pitch_rate") * period
@@ -146,8 +148,10 @@ class RotorFeedback:
     def _gust_margin(self, state: RotorFeedbackState, now: Estimate) -> float:
         """How far to stay below rated speed, so that the gusts which the model misses do not carry a rotor past it."""
         errors = (now.rotor_speed - state.expected_speed) / self.farm.each("rated_rotor_speed") * now.running
-        state.unrest += (1 - lag_pole(self.settings.period, _UNREST_TIME)) * (float(np.mean(errors**2)) - state.unrest)
-        return min(_UNREST_MARGIN * math.sqrt(state.unrest), _WIDEST_MARGIN)
+        state.speed_error_variance += (1 - lag_pole(self.settings.period, _GUST_TIME)) * (
+            float(np.mean(errors**2)) - state.speed_error_variance
+        )
+        return min(_GUST_MARGIN * math.sqrt(state.speed_error_variance), _WIDEST_MARGIN)
 
     def _ceiling(self, inputs: ControllerInputs, per_torque: Floats) -> Floats:
         """The generator's limits, and the ramp of a turbine that rejoins."""
@@ -157,7 +161,7 @@ class RotorFeedback:
         return np.where(rejoining, np.minimum(generator, inputs.available_power), generator)
 
     def _share(
-        self, state: RotorFeedbackState, inputs: ControllerInputs, cue: Cue, planned: Floats, most: Floats
+        self, state: RotorFeedbackState, inputs: ControllerInputs, point: PlannedPoint, planned: Floats, most: Floats
     ) -> Floats:
         """The target, trimmed by the integral of what the generators missed, in the plan's proportions."""
         delay = inputs.response.delay
@@ -165,8 +169,8 @@ class RotorFeedback:
             missed = state.commanded[delay] - float(inputs.power.sum())
             rate = 1 - lag_pole(self.settings.period, max(_TRIM_TIME, 4 * delay * self.settings.period))
             state.trim += rate * (missed - state.trim if self.settings.correct_state else 0.0)
-            state.trim = float(np.clip(state.trim, -0.05 * cue.target, 0.05 * cue.target))
-        power = share_out(cue.target + state.trim, np.maximum(planned, 0.02 * most), most)
+            state.trim = float(np.clip(state.trim, -0.05 * point.target, 0.05 * point.target))
+        power = share_out(point.target + state.trim, np.maximum(planned, 0.02 * most), most)
         state.commanded = [float(power.sum()), *state.commanded[: delay + 2]]
         return power
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fmu_controllers.adjoint_mpc.adjoint import Costs, Problem, Wakes
+from fmu_controllers.adjoint_mpc.adjoint import Costs, ParcelWakes, Problem
 from fmu_controllers.adjoint_mpc.estimator import AdjointEstimatorState, Estimate, Estimator
 from windfmu.arrays import Floats
 from windfmu.physics.dynamic_wake import FORCING_REACH, uptake
@@ -55,7 +55,7 @@ def set_up(estimator: Estimator, state: AdjointEstimatorState, now: Estimate, re
     )
 
 
-def _wakes(estimator: Estimator, state: AdjointEstimatorState, travel: float) -> Wakes:
+def _wakes(estimator: Estimator, state: AdjointEstimatorState, travel: float) -> ParcelWakes:
     diameter, edges = estimator.farm.diameter, estimator.field.edges(state.wakes)
     reach = math.ceil(FORCING_REACH * diameter.max() / travel)
     # Sample the air that arrives in the middle of a step. Within the forcing, a parcel's mean age falls only half
@@ -73,7 +73,7 @@ def _wakes(estimator: Estimator, state: AdjointEstimatorState, travel: float) ->
     shape = edges.shape * strength[:, None]
     far = shape * (place - node)
     induction = estimator.field.induction_at(state.wakes, nodes)
-    return Wakes(
+    return ParcelWakes(
         edges.first, edges.source, edges.sign, edges.width, node, shape - far, far, uptakes[size_index], induction
     )
 

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.control.conversion import MIN_PITCH
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.limits import MAX_HORIZON, MAX_WIND_SPEED
 from windfmu.model import ControllerSettings, setting
 from windfmu.physics.dynamic_wake import WakeSettings
-from windfmu.physics.rotor_control import fine_pitch
+from windfmu.physics.rotor_control import MIN_PITCH, fine_pitch
 
 
 class AdjointMpcSettings(WakeSettings, ControllerSettings):

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from fmu_controllers.centralized_mpc.predictor import Predictor, PredictorState
-from fmu_controllers.centralized_mpc.problem import TrackingProblem
-from fmu_controllers.centralized_mpc.settings import WakeMpcSettings
+from fmu_controllers.wake_mpc.predictor import FIRST_ROUNDS, Predictor, PredictorState
+from fmu_controllers.wake_mpc.problem import TrackingProblem
+from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.model import Controller, ControllerInputs, Setpoints, State, setting
-
-FIRST_ROUNDS = 3  # of linearizing and solving, while there is no plan yet
 
 
 class Solver(Protocol):
@@ -37,7 +35,7 @@ def make_solver(name: str) -> Solver:
         from fmu_controllers.centralized_mpc.cvxpy_solver import CvxpySolver
 
         return CvxpySolver()
-    from fmu_controllers.centralized_mpc.structured import StructuredSolver
+    from fmu_controllers.wake_mpc.structured import StructuredSolver
 
     return StructuredSolver()
 

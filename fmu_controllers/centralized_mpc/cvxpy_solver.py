@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from fmu_controllers.centralized_mpc.problem import TrackingProblem
+from fmu_controllers.wake_mpc.problem import TrackingProblem
 from windfmu.arrays import Floats
 
 

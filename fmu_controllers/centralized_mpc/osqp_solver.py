@@ -4,7 +4,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from fmu_controllers.centralized_mpc.problem import TrackingProblem, shifted
+from fmu_controllers.wake_mpc.problem import TrackingProblem, shifted
 from windfmu.arrays import Floats
 
 _FIRST_STEP_SIZE = 0.1  # rho, which OSQP then adapts

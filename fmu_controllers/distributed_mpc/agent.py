@@ -5,9 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.controller import FIRST_ROUNDS
-from fmu_controllers.centralized_mpc.mismatch import NO_EVIDENCE
-from fmu_controllers.centralized_mpc.predictor import (
+from fmu_controllers.distributed_mpc import jacobi, newton
+from fmu_controllers.distributed_mpc.consensus import Census, Consensus, Dispatch, updated
+from fmu_controllers.distributed_mpc.influence import at_source, joined, through_turbine
+from fmu_controllers.distributed_mpc.local_flow import LocalFlow
+from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
+from fmu_controllers.distributed_mpc.network import Port, Task
+from fmu_controllers.distributed_mpc.settings import DistributedMpcSettings
+from fmu_controllers.distributed_mpc.share import Outcome, Share
+from fmu_controllers.distributed_mpc.tree import Tree
+from fmu_controllers.wake_mpc.mismatch import NO_EVIDENCE
+from fmu_controllers.wake_mpc.predictor import (
+    FIRST_ROUNDS,
     PROXIMITY,
     Prediction,
     Predictor,
@@ -16,16 +25,7 @@ from fmu_controllers.centralized_mpc.predictor import (
     filtered_thrust,
     thrust_bounds,
 )
-from fmu_controllers.centralized_mpc.problem import TrackingProblem, farm_power, shifted
-from fmu_controllers.distributed_mpc import jacobi, newton
-from fmu_controllers.distributed_mpc.consensus import Census, Consensus, Dispatch, updated
-from fmu_controllers.distributed_mpc.influence import at_source, joined, through_turbine
-from fmu_controllers.distributed_mpc.local_flow import LocalFlow
-from fmu_controllers.distributed_mpc.network import Port, Task
-from fmu_controllers.distributed_mpc.settings import DistributedMpcSettings
-from fmu_controllers.distributed_mpc.share import Outcome, Share
-from fmu_controllers.distributed_mpc.site import Site
-from fmu_controllers.distributed_mpc.tree import Tree
+from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
 from windfmu.arrays import Floats
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole, wind_power
@@ -62,11 +62,11 @@ class _Forecast(NamedTuple):
 class Agent:
     """It has one turbine's model and measurements. All else comes through its port."""
 
-    def __init__(self, site: Site, settings: DistributedMpcSettings) -> None:
-        self.site, self.settings = site, settings
+    def __init__(self, neighbourhood: Neighbourhood, settings: DistributedMpcSettings) -> None:
+        self.neighbourhood, self.settings = neighbourhood, settings
         self._fixed = settings.linearization == "fixed"
-        self._flow = LocalFlow(site, settings, settings.period, self._fixed)
-        self._predictor = Predictor(site.turbine, settings.model_copy(update={"forecast_drift": False}))
+        self._flow = LocalFlow(neighbourhood, settings, settings.period, self._fixed)
+        self._predictor = Predictor(neighbourhood.turbine, settings.model_copy(update={"forecast_drift": False}))
         self._predictor.flow = self._flow
 
     def step(self, state: AgentState, port: Port, inputs: ControllerInputs, dispatch: Dispatch) -> Task[Decision]:
@@ -93,7 +93,7 @@ class Agent:
         known = state.predictor
         free_wind = float((inputs.wind_speed if known is None else known.free_wind)[0])
         unexplained = 0.0 if known is None else float(inputs.power[0]) - known.explained_power
-        rated = self.site.turbine.rated_power
+        rated = self.neighbourhood.turbine.rated_power
         evidence = NO_EVIDENCE if known is None else known.mismatch.evidence(inputs.power, inputs.available, rated)
 
         def decide(census: Census) -> tuple[Consensus, bool, bool]:
@@ -104,7 +104,7 @@ class Agent:
         state.consensus, moved, first = yield from tree.agree(own.plus, decide)
         if moved:
             wind, port = state.consensus.wind, tree.port
-            sources, shares, distances = self.site.wakes(wind.network_direction, self.settings.wake_expansion)
+            sources, shares, distances = self.neighbourhood.wakes(wind.graph_direction, self.settings.wake_expansion)
             delays = np.maximum(self._flow.travel_periods(wind, distances), 1)
             state.upwind = list(zip(sources.tolist(), shares.tolist(), delays.tolist(), strict=True))
             for source, _, delay in state.upwind:
@@ -129,7 +129,7 @@ class Agent:
 
         known = state.predictor = state.predictor or self._predictor.start(inputs)
         self._predictor.estimate(known, inputs)
-        lower, upper = thrust_bounds(self.site.turbine, self.settings, inputs)
+        lower, upper = thrust_bounds(self.neighbourhood.turbine, self.settings, inputs)
         plan = np.minimum(np.maximum(known.plan, lower[0]), upper[0])
         pole = lag_pole(self.settings.period, inputs.response.time_constant)
         thrust = filtered_thrust(known.thrust, np.concatenate([known.sent[:, :delay][:, ::-1], plan], axis=1), pole)
@@ -146,11 +146,11 @@ class Agent:
         plan, lower, upper, pole, thrust, trajectory = yield from self._predict(state, port, inputs)
         known, consensus = state.predictor, state.consensus
         assert known is not None and consensus is not None
-        wind = consensus.wind.network_speed if self._fixed else known.free_wind
-        scale = wind_power(self.site.turbine, wind) * inputs.efficiency * inputs.available
+        wind = consensus.wind.graph_speed if self._fixed else known.free_wind
+        scale = wind_power(self.neighbourhood.turbine, wind) * inputs.efficiency * inputs.available
         decided, unit = slice(-settings.horizon, None), settings.q / 1e6
         power, mismatch = unit * scale[0] * trajectory.power, known.mismatch
-        mismatch.lessons = consensus.lessons
+        mismatch.learnt = consensus.learnt
         corrected, thrust = mismatch.corrected(thrust, trajectory.speed, power), thrust[:, decided].copy()
 
         parts = []

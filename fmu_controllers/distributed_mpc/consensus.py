@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.mismatch import Lessons
-from fmu_controllers.centralized_mpc.settings import WakeMpcSettings
+from fmu_controllers.wake_mpc.mismatch import LearntMismatch
+from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.arrays import Floats
 from windfmu.control.forecast import Trend
 from windfmu.model import State
@@ -22,18 +22,18 @@ class Dispatch(NamedTuple):
 
 
 @dataclass
-class Consensus(State):
+class Consensus(State, formerly={"lessons": "learnt"}):
     """Replaced as a whole, never changed."""
 
     wind: FlowState  # that carries the wakes; it has no history
     offset: float = 0.0  # W: the estimate of farm power, less the meter's reading
     drift: Trend = field(default_factory=Trend)  # of the power that the models do not explain
-    lessons: Lessons = field(default_factory=Lessons)
+    learnt: LearntMismatch = field(default_factory=LearntMismatch)
 
     @property
     def wake_wind(self) -> tuple[float, float]:
         """The speed and direction for which the agents have found their neighbours."""
-        return self.wind.network_speed, self.wind.network_direction
+        return self.wind.graph_speed, self.wind.graph_direction
 
 
 class Census(NamedTuple):
@@ -60,10 +60,10 @@ def updated(census: Census, dispatch: Dispatch, flow: FrandsenFlow, settings: Wa
     last, measured = census.consensus, (census.free_wind / census.agents, dispatch.wind_direction)
     if last is None:
         return Consensus(FlowState(np.empty(0), np.empty(0), 0, *measured, *measured))
-    wind, drift, lessons = replace(last.wind), replace(last.drift), last.lessons
+    wind, drift, learnt = replace(last.wind), replace(last.drift), last.learnt
     FrandsenFlow.follow_wind(flow, wind, *measured)
     offset = (1 - settings.feedback_gain) * (last.offset + float(drift.changes(1)[0]) - census.unexplained)
     if settings.forecast_drift and settings.linearization != "fixed":
         drift.observe(census.unexplained, dispatch.farm_power)
-        lessons = lessons.updated(census.evidence, settings.period)
-    return Consensus(wind, offset, drift, lessons)
+        learnt = learnt.updated(census.evidence, settings.period)
+    return Consensus(wind, offset, drift, learnt)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.structured import StructuredSolver
 from fmu_controllers.distributed_mpc import newton
 from fmu_controllers.distributed_mpc.agent import Agent, AgentState
 from fmu_controllers.distributed_mpc.consensus import Dispatch
-from fmu_controllers.distributed_mpc.network import Network, Port, Wire
+from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
+from fmu_controllers.distributed_mpc.network import MessageNetwork, Port, Transport
 from fmu_controllers.distributed_mpc.settings import DistributedMpcSettings
-from fmu_controllers.distributed_mpc.site import Site
+from fmu_controllers.wake_mpc.structured import StructuredSolver
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
@@ -60,7 +60,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
     def __init__(self, farm: Farm, settings: DistributedMpcSettings | None = None) -> None:
         super().__init__(farm, settings)
         self.state = DistributedMpcState()
-        self.wire: Wire | None = None
+        self.transport: Transport | None = None
         """If set, every message and measurement passes through it."""
         self.costs: list[float] = []
         """The farm's cost at the start of the last step's optimization and after each round."""
@@ -86,7 +86,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
         if state.setpoints is None:
             state.agents = [AgentState() for _ in range(count)]
             state.setpoints = thrust_for_power(self.farm, inputs.wind_speed, inputs.power / inputs.efficiency)
-        network = Network(count, self._silent(state.steps), self.wire)
+        network = MessageNetwork(count, self._silent(state.steps), self.transport)
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
         dispatch = Dispatch(reference, float(inputs.power.sum()), inputs.wind_direction)
         tasks = {}
@@ -128,7 +128,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
 
 
 def _agents(farm: Farm, settings: DistributedMpcSettings) -> list[Agent]:
-    return [Agent(Site.of(farm, i, settings.wake_expansion), settings) for i in range(len(farm))]
+    return [Agent(Neighbourhood.of(farm, i, settings.wake_expansion), settings) for i in range(len(farm))]
 
 
 def _own(inputs: ControllerInputs, index: int) -> ControllerInputs:
@@ -148,7 +148,7 @@ def _own(inputs: ControllerInputs, index: int) -> ControllerInputs:
 
 def _load_kernels(settings: DistributedMpcSettings) -> None:
     """Run two agents for a step, so that no control step waits for the compiler."""
-    network, one = Network(2), np.ones(1)
+    network, one = MessageNetwork(2), np.ones(1)
     inputs = ControllerInputs(
         power_reference=0.0,
         power=1e6 * one,

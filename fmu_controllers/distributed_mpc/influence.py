@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.sensitivity import WEAKEST_PATH
+from fmu_controllers.wake_mpc.sensitivity import WEAKEST_PATH
 from windfmu.arrays import Floats, Ints
 from windfmu.jit import kernel
 from windfmu.physics.frandsen import Coefficients, deficit, power
@@ -16,7 +16,8 @@ from windfmu.physics.frandsen import Coefficients, deficit, power
 class Influence(NamedTuple):
     """What the air at one place does to the power of the turbines from there on.
 
-    Its speed in period t changes their power in period t + delay[b] by slope[b, 0, t], and its load by slope[b, 1, t].
+    Its speed in period t changes their power in period t + delay[b] by slope[b, 0, t], and its sum of thrust
+    coefficients by slope[b, 1, t].
     """
 
     delay: Ints
@@ -65,17 +66,17 @@ def through_turbine(
     for b, band in enumerate(bands):
         strength[band] = max(strength[band], wake.strength[b])
 
-    horizon, v0, load0 = len(thrust), inflow[0, 0], inflow[1, 0] + k.thrust
+    horizon, v0, thrust_sum0 = len(thrust), inflow[0, 0], inflow[1, 0] + k.thrust
     gain, slope = np.zeros((len(delays), horizon)), np.zeros((len(delays), 2, horizon))
     for t in range(horizon):
         v, c = inflow[0, t - horizon], thrust[t]
-        _, by_v, by_c, by_load = deficit(v, c, inflow[1, t - horizon] + c, v0, load0, k)
+        _, by_v, by_c, by_thrust_sum = deficit(v, c, inflow[1, t - horizon] + c, v0, thrust_sum0, k)
         _, power_by_v, power_by_c = power(v, c, v0, k)
         gain[0, t], slope[0, 0, t] = scale * power_by_c, scale * power_by_v
         for b, band in enumerate(bands):
             of_speed = wake.slope[b, 0, t]
-            of_load = wake.slope[b, 1, t] - by_load * of_speed
-            gain[band, t] += of_load - by_c * of_speed
+            of_thrust_sum = wake.slope[b, 1, t] - by_thrust_sum * of_speed
+            gain[band, t] += of_thrust_sum - by_c * of_speed
             slope[band, 0, t] += (1 - by_v) * of_speed
-            slope[band, 1, t] += of_load
+            slope[band, 1, t] += of_thrust_sum
     return gain, Influence(np.array(delays), strength, slope)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.problem import TrackingProblem, farm_power
-from fmu_controllers.centralized_mpc.structured import active_set, interior_point
 from fmu_controllers.distributed_mpc.network import Port, Task
 from fmu_controllers.distributed_mpc.response import own_cost, power_change
 from fmu_controllers.distributed_mpc.share import Outcome, Share
 from fmu_controllers.distributed_mpc.tree import Tree
+from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power
+from fmu_controllers.wake_mpc.structured import active_set, interior_point
 from windfmu.arrays import Floats
 
 _ACTIVE_SET_STEPS = 12

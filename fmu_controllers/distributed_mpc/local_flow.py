@@ -1,13 +1,14 @@
 """One turbine of the Frandsen model (van de Scheur, 2020, eqs. 2-24 and 2-25), with wakes in and wakes out.
 
-A wake is an array [2, 1 + periods] of speed and load. Its column 0 is the linearization point, and column 1 is now.
+A wake is an array [2, 1 + periods] of speed and thrust_sum. Its column 0 is the linearization point, and
+column 1 is now.
 """
 
 import math
 
 import numpy as np
 
-from fmu_controllers.distributed_mpc.site import Site
+from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 from windfmu.physics.frandsen import (
@@ -22,25 +23,25 @@ from windfmu.physics.frandsen import (
 )
 
 UNDISTURBED = np.array([[1.0], [0.0]])
-"""The speed and load of air that has met no turbine."""
+"""The speed and thrust_sum of air that has met no turbine."""
 
 
 @kernel
-def _exit_speed(v: float, c: float, load: float, v0: float, load0: float, k: Coefficients) -> float:
-    return min(max(v - deficit(v, c, load, v0, load0, k)[0], 0.02), 1.5)
+def _exit_speed(v: float, c: float, thrust_sum: float, v0: float, thrust_sum0: float, k: Coefficients) -> float:
+    return min(max(v - deficit(v, c, thrust_sum, v0, thrust_sum0, k)[0], 0.02), 1.5)
 
 
 @kernel
 def _pass_through(inflow: Floats, passed: int, thrust: Floats, k: Coefficients) -> tuple[Floats, ...]:
     """The fields of a `Trajectory` that begins `passed` periods from now."""
-    speed, load = np.empty_like(thrust), np.empty_like(thrust)
+    speed, thrust_sum = np.empty_like(thrust), np.empty_like(thrust)
     exit_speed, output = np.empty_like(thrust), np.empty_like(thrust)
-    v0, load0 = inflow[0, 0], inflow[1, 0] + k.thrust
+    v0, thrust_sum0 = inflow[0, 0], inflow[1, 0] + k.thrust
     for t in range(thrust.shape[1]):
         v, c = inflow[0, 1 + passed + t], thrust[0, t]
-        speed[0, t], load[0, t] = v, inflow[1, 1 + passed + t] + c
-        exit_speed[0, t], output[0, t] = _exit_speed(v, c, load[0, t], v0, load0, k), power(v, c, v0, k)[0]
-    return speed, load, exit_speed, output
+        speed[0, t], thrust_sum[0, t] = v, inflow[1, 1 + passed + t] + c
+        exit_speed[0, t], output[0, t] = _exit_speed(v, c, thrust_sum[0, t], v0, thrust_sum0, k), power(v, c, v0, k)[0]
+    return speed, thrust_sum, exit_speed, output
 
 
 @kernel
@@ -54,25 +55,27 @@ def _delayed(point: float, past: Floats, newest: int, future: Floats, delay: int
 def _wake(
     inflow: Floats,
     past_exit: Floats,
-    past_load: Floats,
+    past_thrust_sum: Floats,
     newest: int,
     exit_speed: Floats,
-    load: Floats,
+    thrust_sum: Floats,
     delay: int,
     k: Coefficients,
 ) -> Floats:
-    wake, v0, load0 = np.empty_like(inflow), inflow[0, 0], inflow[1, 0] + k.thrust
-    _delayed(_exit_speed(v0, k.thrust, load0, v0, load0, k), past_exit[0], newest, exit_speed[0], delay, wake[0])
-    _delayed(load0, past_load[0], newest, load[0], delay, wake[1])
+    wake, v0, thrust_sum0 = np.empty_like(inflow), inflow[0, 0], inflow[1, 0] + k.thrust
+    _delayed(
+        _exit_speed(v0, k.thrust, thrust_sum0, v0, thrust_sum0, k), past_exit[0], newest, exit_speed[0], delay, wake[0]
+    )
+    _delayed(thrust_sum0, past_thrust_sum[0], newest, thrust_sum[0], delay, wake[1])
     return wake
 
 
 class LocalFlow(FrandsenFlow):
     """Lets the centralized `Predictor` run on one turbine, whose inflow its upwind neighbours announce."""
 
-    def __init__(self, site: Site, settings: FrandsenSettings, period: float, linear: bool) -> None:
-        super().__init__(site.turbine, settings, period, linear)
-        self._memory = math.ceil(site.longest_wake / SLOWEST_WAKE / period) + 1
+    def __init__(self, neighbourhood: Neighbourhood, settings: FrandsenSettings, period: float, linear: bool) -> None:
+        super().__init__(neighbourhood.turbine, settings, period, linear)
+        self._memory = math.ceil(neighbourhood.longest_wake / SLOWEST_WAKE / period) + 1
         self.inflow: Floats = np.repeat(UNDISTURBED, 2, axis=1)
         self._passed = 0
 
@@ -84,13 +87,13 @@ class LocalFlow(FrandsenFlow):
 
     def wake(self, state: FlowState, trajectory: Trajectory, delay: int) -> Floats:
         """What reaches a turbine that is `delay` periods downwind."""
-        past = (state.exit_speed, state.load, state.newest)
-        return _wake(self.inflow, *past, trajectory.exit_speed, trajectory.load, delay, self.coefficients)
+        past = (state.exit_speed, state.thrust_sum, state.newest)
+        return _wake(self.inflow, *past, trajectory.exit_speed, trajectory.thrust_sum, delay, self.coefficients)
 
     def settle(self, thrust: Floats, wind_speed: float, wind_direction: float) -> FlowState:
-        _, load, exit_speed, _ = _pass_through(self.inflow, 0, thrust[:, None].copy(), self.coefficients)
-        past_exit, past_load = (np.repeat(now, self._memory, axis=1) for now in (exit_speed, load))
-        return FlowState(past_exit, past_load, 0, wind_speed, wind_direction, wind_speed, wind_direction)
+        _, thrust_sum, exit_speed, _ = _pass_through(self.inflow, 0, thrust[:, None].copy(), self.coefficients)
+        past_exit, past_thrust_sum = (np.repeat(now, self._memory, axis=1) for now in (exit_speed, thrust_sum))
+        return FlowState(past_exit, past_thrust_sum, 0, wind_speed, wind_direction, wind_speed, wind_direction)
 
     def follow_wind(self, state: FlowState, wind_speed: float, wind_direction: float) -> None:
         """Nothing: the agents agree on the wind that carries the wakes."""

@@ -13,18 +13,18 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 Task = Generator[int, Any, T]
-Wire = Callable[[Any], Any]
+Transport = Callable[[Any], Any]
 """Carries a message: from the one sent to the one received."""
 
 # Processor time leaves out what other programs take, but Windows counts it in steps of 16 ms.
 _now = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
-class Network:
+class MessageNetwork:
     """One control step's traffic. It times each agent, as if each had a processor and messages took no time."""
 
-    def __init__(self, size: int, silent: Collection[int] = (), wire: Wire | None = None) -> None:
-        self.size, self.silent, self.wire = size, silent, wire
+    def __init__(self, size: int, silent: Collection[int] = (), transport: Transport | None = None) -> None:
+        self.size, self.silent, self.transport = size, silent, transport
         self.busy = [0.0] * size
         """The seconds that each agent has computed for."""
         self.clock = [0.0] * size
@@ -36,7 +36,7 @@ class Network:
         self._resumed = 0.0
 
     def carry(self, message: T) -> T:
-        return message if self.wire is None else self.wire(message)
+        return message if self.transport is None else self.transport(message)
 
     def send(self, sender: int, receiver: int, message: Any) -> None:
         sent = self.clock[sender] + _now() - self._resumed
@@ -89,7 +89,7 @@ class Network:
 class Port:
     """All that one agent can do with the network."""
 
-    def __init__(self, network: Network, address: int) -> None:
+    def __init__(self, network: MessageNetwork, address: int) -> None:
         self._network, self.address, self.size = network, address, network.size
 
     def answers(self, other: int) -> bool:

@@ -15,8 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.factorization import add_coupling, cholesky
-from fmu_controllers.centralized_mpc.problem import TrackingProblem
 from fmu_controllers.distributed_mpc.network import Task
 from fmu_controllers.distributed_mpc.response import (
     barrier_model,
@@ -28,6 +26,8 @@ from fmu_controllers.distributed_mpc.response import (
 )
 from fmu_controllers.distributed_mpc.share import Outcome, Share
 from fmu_controllers.distributed_mpc.tree import Tree
+from fmu_controllers.wake_mpc.factorization import add_coupling, cholesky
+from fmu_controllers.wake_mpc.problem import TrackingProblem
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 

@@ -7,9 +7,9 @@ which is tridiagonal and takes O(H). Every `problem` here has one turbine.
 
 import numpy as np
 
-from fmu_controllers.centralized_mpc.factorization import eliminate, substitute
-from fmu_controllers.centralized_mpc.problem import TrackingProblem, farm_power
-from fmu_controllers.centralized_mpc.structured import exchange, linear_term
+from fmu_controllers.wake_mpc.factorization import eliminate, substitute
+from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power
+from fmu_controllers.wake_mpc.structured import exchange, linear_term
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 

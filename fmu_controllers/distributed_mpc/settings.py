@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from fmu_controllers.centralized_mpc.settings import WakeMpcSettings
+from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.errors import UserError
 from windfmu.model import setting
 from windfmu.settings import Numbers

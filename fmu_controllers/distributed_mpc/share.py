@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fmu_controllers.centralized_mpc.problem import TrackingProblem
+from fmu_controllers.wake_mpc.problem import TrackingProblem
 from windfmu.arrays import Floats
 
 

@@ -79,7 +79,7 @@ def _touching(along: Floats, across: Floats, diameter: Floats) -> tuple[Ints, In
     return np.array(sources), np.array(targets)
 
 
-class _Network(NamedTuple):
+class _WakePaths(NamedTuple):
     direction: float
     along: Floats
     source: Ints
@@ -104,7 +104,7 @@ class Flow:
     def __init__(self, farm: Farm, intensity: float, seed: int, tick: float) -> None:
         self.farm, self.intensity, self.tick = farm, intensity, tick
         self._turbulence = Turbulence(farm, seed) if intensity else None
-        self._built: _Network | None = None
+        self._built: _WakePaths | None = None
 
     def still(self, free_wind: float, direction: float) -> AirState:
         """A steady wind that no rotor has met yet."""
@@ -125,7 +125,7 @@ class Flow:
 
     def wind(self, state: AirState, thrust_coefficient: Floats | None = None, gusty: bool = True) -> Floats:
         """Each rotor's inflow: from the past thrust coefficients, or from constant ones if they are given."""
-        net, count = self._network(state.direction), len(self.farm)
+        net, count = self._wake_paths(state.direction), len(self.farm)
         if thrust_coefficient is None:
             # A coefficient enters the trail one tick after it was measured.
             thrust = state.thrust.at(net.source, net.distance - math.hypot(*state.stride))
@@ -146,7 +146,7 @@ class Flow:
         distance = max(free_wind, _SLOWEST_AIR) * self.tick
         return np.array([distance * math.cos(angle), distance * math.sin(angle)])
 
-    def _network(self, direction: float) -> _Network:
+    def _wake_paths(self, direction: float) -> _WakePaths:
         if self._built is None or self._built.direction != direction:
             diameter, height = self.farm.diameter, self.farm.each("hub_height")
             along, across = wind_frame(self.farm, direction)
@@ -158,5 +158,5 @@ class Flow:
             share = overlap(diameter[source] / 2 * np.sqrt(area), diameter[target] / 2, offset)
             share = share * np.minimum((_LONGEST - length) / (_LONGEST - _FADING), 1.0)
             stirring = share * 0.9 * self.intensity**0.1 * np.maximum(length, 1.0) ** -0.32
-            self._built = _Network(direction, along, source, target, distance, share / (2 * area), stirring)
+            self._built = _WakePaths(direction, along, source, target, distance, share / (2 * area), stirring)
         return self._built

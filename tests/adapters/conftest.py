@@ -6,23 +6,16 @@ from contextlib import suppress
 
 import psutil
 import pytest
+from fmi_support import require
 from support import ROOT
 
 import windfmu
 
 
-def require(present, reason):
-    """Skip without it, except in CI, which must run these for real."""
-    if not present and os.environ.get("CI") == "true":
-        pytest.fail(f"{reason}, and CI must not skip this test")
-    if not present:
-        pytest.skip(reason)
-
-
 @pytest.fixture(scope="session")
 def octave():
     """Runs a script. Its keywords become environment variables, so that paths stay out of the code."""
-    require(shutil.which("octave-cli"), "GNU Octave is not installed")
+    require(shutil.which("octave-cli"), "GNU Octave")
 
     def run(script, cwd=None, path=("octave",), **variables):
         folders = [word for name in path for word in ("--path", ROOT / "adapters" / name)]
@@ -54,7 +47,7 @@ def floris():
         import floris
     except ImportError:
         floris = None
-    require(floris, "the extra floris is not installed")
+    require(floris, "FLORIS")
     return floris
 
 

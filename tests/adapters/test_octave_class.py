@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from fmi_support import require
 from support import closed_loop, farm_power, make
 
 from adapters.octave.messages import encode, receive
@@ -90,8 +91,8 @@ def test_a_child_that_dies_or_hangs_is_reported_and_removed(octave, tmp_path, su
 
 
 def test_the_java_pipes_that_matlab_uses_reach_the_fmu(octave, fmus, survivors):
+    require(octave("disp(usejava('jvm'))").strip() == "1", "a Java runtime for Octave")
     script = """
-        if ~usejava('jvm'), disp('no Java'); return, end
         child = windfmu_spawn({getenv('PYTHON'), '-m', 'adapters.octave.fmu_server'}, true);
         child.write(windfmu_encode(struct('windfmu_call', 'open', 'windfmu_file', getenv('FMU'), 'period', 3)));
         text = '';
@@ -103,7 +104,5 @@ def test_the_java_pipes_that_matlab_uses_reach_the_fmu(octave, fmus, survivors):
         child.stop();
     """
     printed = octave(script, PYTHON=sys.executable, FMU=fmus["pi"])
-    if "no Java" in printed:
-        pytest.skip("this Octave has no Java runtime")
     assert receive(io.BytesIO(printed.encode())) == {"step_size": 3}
     assert not survivors()

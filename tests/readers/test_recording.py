@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from windfmu.cosim.recording import Recording
 from windfmu.errors import UserError
 from windfmu.readers.recording import read_recording
+from windfmu.results.recording import Recording
 
 
 def test_a_run_reads_back_exactly(tmp_path):

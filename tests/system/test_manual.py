@@ -12,7 +12,7 @@ import pytest
 from fmi_support import require
 from support import ROOT, windfmu
 
-from windfmu.cosim.scenario import load_scenario
+from windfmu.scenario.loading import load_scenario
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -43,9 +43,10 @@ def test_the_examples_run(example, tmp_path):
     assert done.stdout or example.stem == "04_own_controller"  # that one only defines a model
 
 
-def test_the_settings_page_is_current():
+def test_the_generated_pages_are_current():
     script = runpy.run_path(str(ROOT / "scripts" / "write_settings.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "Run scripts/write_settings.py"
+    assert script["SIGNALS_PAGE"].read_text(encoding="utf-8") == script["signals_page"]()
 
 
 @pytest.mark.parametrize("name", ["scenarios.md", "faults.md"])

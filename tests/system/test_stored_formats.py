@@ -11,12 +11,12 @@ import pytest
 from support import make
 
 import windfmu
-from windfmu.cosim.scenario import load_scenario
 from windfmu.farm.builtin import grid
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.slave import Slave
 from windfmu.model.registry import load_model
 from windfmu.readers.recording import read_recording
+from windfmu.scenario.loading import load_scenario
 from windfmu.studies.journal import Journal
 
 STORED = Path(__file__).with_name("stored") / "version-1"

@@ -18,7 +18,7 @@ def command(models: tuple[str, ...], **options: Any) -> None:
 
     Each of MODELS is a name, FILE.py or FILE.py:CLASS. With none, every installed model is exported.
     """
-    from windfmu.cosim.build import build
+    from windfmu.host.build import build
 
     for path in build(models, **options):
         click.echo(path)

@@ -24,7 +24,7 @@ def command(source: str, out: str | None, **options: Any) -> None:
 
     SOURCE is a recording, the folder of a run, or a scenario (default: tracking-10) on whose plant a step test is run.
     """
-    from windfmu.cosim.outputs import unused_folder
+    from windfmu.results.outputs import unused_folder
     from windfmu.studies.calibration import calibrate
     from windfmu.studies.calibration.result import REPORT_FILE, SETTINGS_FILE
 

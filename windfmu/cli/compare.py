@@ -17,7 +17,7 @@ from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 @click.option("--out", metavar="DIR", help="Where the table and report go.  [default: a new folder in results/]")
 def command(scenario: str, controllers: str, out: str | None, **options: Any) -> int:
     """Run several controllers on the same plant, wind and seeds."""
-    from windfmu.cosim.outputs import unused_folder
+    from windfmu.results.outputs import unused_folder
     from windfmu.studies.comparison import compare
 
     names = [name.strip() for name in controllers.split(",") if name.strip()]

@@ -13,7 +13,7 @@ def command(fmu: Path | None) -> None:
     Says which Python interpreter FMU will find, what is missing there and how to install it. Without FMU, it
     checks this installation. The exit code is 1 if there is a problem.
     """
-    from windfmu.cosim.doctor import examine
+    from windfmu.host.doctor import examine
 
     problems = 0
     for finding in examine(fmu):

@@ -19,8 +19,8 @@ def command(scenario: str, **options: Any) -> None:
     Writes one SSP 1.0 archive with the reference, controller and plant FMUs of SCENARIO, a built-in name
     (default: tracking-10) or a TOML file. The options override it, as for `windfmu run`.
     """
-    from windfmu.cosim.runner import collected_warnings
     from windfmu.cosim.ssp import export_ssp
+    from windfmu.runner import collected_warnings
 
     with collected_warnings() as warnings, progress_bar() as progress:
         path = export_ssp(scenario, **options, progress=progress)

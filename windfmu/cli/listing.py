@@ -19,8 +19,8 @@ def command(name: str | None) -> None:
 
 
 def _list_settings(name: str) -> None:
-    from windfmu.cosim.scenario import SCHEDULES, SECTIONS
     from windfmu.model.registry import load_model, role_of
+    from windfmu.scenario.loading import SCHEDULES, SECTIONS
     from windfmu.settings import as_text
 
     section, settings = name, (SECTIONS | SCHEDULES).get(name)
@@ -35,11 +35,11 @@ def _list_settings(name: str) -> None:
 
 
 def _list_everything() -> None:
-    from windfmu.cosim.scenario import BUILTIN_FOLDER, builtin_scenarios
     from windfmu.farm.builtin import BUILTIN_FARMS, builtin_farm
     from windfmu.fmi.description import summary
     from windfmu.model.registry import ROLES, load_model, model_names
     from windfmu.readers.scenario import read_toml
+    from windfmu.scenario.loading import BUILTIN_FOLDER, builtin_scenarios
 
     for role in ROLES:
         click.echo("Reference" if role == "reference" else f"{role.title()}s")

@@ -15,7 +15,7 @@ def command(papers: tuple[str, ...], out: str | None) -> None:
 
     A PAPER is boersma, vandescheur, mark, guo or shapiro. With none, all five run.
     """
-    from windfmu.cosim.outputs import OutputFolder, unused_folder
+    from windfmu.results.outputs import OutputFolder, unused_folder
     from windfmu.studies.reproduction import PAPERS, check_papers, reproduce
 
     check_papers(papers)

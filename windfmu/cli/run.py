@@ -19,9 +19,9 @@ def command(scenario: str, out: str | None, **overrides: Any) -> None:
 
     SCENARIO is a built-in name (default: tracking-10) or a TOML file. The options override it.
     """
-    from windfmu.cosim.outputs import unused_folder
-    from windfmu.cosim.runner import run
-    from windfmu.cosim.summary import describe_reference, summary_rows
+    from windfmu.report.summary import describe_reference, summary_rows
+    from windfmu.results.outputs import unused_folder
+    from windfmu.runner import run
 
     folder = Path(out) if out else unused_folder(Path("results"), Path(scenario).stem)
     with progress_bar() as progress:

@@ -6,11 +6,9 @@ import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
-from windfmu.model import ControllerInputs, Setpoints, State
+from windfmu.model import ControllerInputs, Setpoints, Signal, State
 from windfmu.physics.disk import disk_power, thrust_for_power
-from windfmu.physics.rotor_control import FEATHERED, pitch_and_torque, scheduled_speed
-
-MIN_PITCH = -10.0  # deg
+from windfmu.physics.rotor_control import FEATHERED, MIN_PITCH, pitch_and_torque, scheduled_speed
 
 
 @dataclass
@@ -45,6 +43,17 @@ def complete(farm: Farm, inputs: ControllerInputs, given: Setpoints, pitch_torqu
         setpoints.pitch = np.where(inputs.available, np.clip(pitch, MIN_PITCH, FEATHERED), FEATHERED)
         setpoints.torque = np.maximum(torque, 0.0) * inputs.available
     return setpoints
+
+
+def within_range(farm: Farm, declared: list[Signal], extra: dict[str, float | Floats]) -> dict[str, float | Floats]:
+    """A controller's own outputs, with the setpoints among them clipped. Raises ValueError if one is not finite."""
+    extra = dict(extra)
+    for signal in declared:
+        if signal.route == "setpoint" and signal.name in extra:
+            if not np.isfinite(extra[signal.name]).all():
+                raise ValueError(f"{signal.name} is not finite")
+            extra[signal.name] = np.clip(extra[signal.name], *signal.bounds(farm))
+    return extra
 
 
 def _per_turbine(farm: Farm, name: str, values: Floats | None) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntFlag
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.limits import MAX_WIND_SPEED
 from windfmu.model import State
+from windfmu.model.signals import SIGNALS, Signal, Signals
 from windfmu.physics.disk import wind_power
 from windfmu.physics.rotor_control import scheduled_speed
 
@@ -35,21 +37,20 @@ class Measurements:
     preview: Floats = field(default_factory=lambda: np.empty(0))
     rotor_speed: Floats | None = None
     pitch: Floats | None = None
+    extra: Signals = field(default_factory=dict)
 
 
 @dataclass
 class GuardState(State):
-    """The last accepted values. `rotor_speed` is None until the host shows that it is connected."""
-
-    wind_speed: Floats | None = None
-    wind_direction: float = 270.0
-    rotor_speed: Floats | None = None
-    pitch: Floats | None = None
+    last: Signals = field(default_factory=dict)  # the last accepted values; an optional signal's once it is connected
     power_residual: Floats | None = None
 
-
-def _within(values: Floats, low: Floats | float, high: Floats | float) -> Bools:
-    return (values >= low) & (values <= high)  # false for NaN
+    @classmethod
+    def upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """Version 1 had a field for each signal."""
+        residual = stored.pop("power_residual")
+        last = stored.get("last", {name: np.atleast_1d(value) for name, value in stored.items() if value is not None})
+        return {"last": last, "power_residual": residual}
 
 
 class Guard:
@@ -58,18 +59,36 @@ class Guard:
     def __init__(self, farm: Farm, state: GuardState, measured: Measurements) -> None:
         self.farm, self.state, self.measured = farm, state, measured
         self.replaced: dict[str, str] = {}
-        self.power_valid = _within(measured.power, -0.2 * farm.rated_power, 3 * farm.rated_power)
+        self.power_valid = self._plausible(SIGNALS["power"], measured.power)
+
+    def held(
+        self, signal: Signal, values: Floats | None, first: Floats | None = None, connected: bool = False
+    ) -> Floats | None:
+        """`values`, with the last sound ones in place of bad ones: at the start `first`, or the start value.
+
+        An optional signal gives None until it is not all 0, or is known to be `connected`.
+        """
+        last = self.state.last.get(signal.name)
+        if values is None or (signal.optional and last is None and not (connected or values.any())):
+            return last
+        valid = self._plausible(signal, values)
+        if not valid.all():
+            self._note(signal, values, valid)
+            last = first if last is None else last
+            values = np.where(valid, values, signal.start_value(self.farm) if last is None else last)
+        self.state.last[signal.name] = values.copy()
+        return values
 
     def wind_speed(self, thrust_power: Floats) -> Floats:
         """A lost wind speed follows the changes of the others. `thrust_power` is the expected C_P."""
-        measured, last = self.measured.wind_speed, self.state.wind_speed
+        measured, last = self.measured.wind_speed, self.state.last.get("wind_speed")
         power = np.where(self.power_valid & self.measured.available, self.measured.power, 0.0)
         dead = (measured < 1.0) & (power > 0.02 * self.farm.rated_power)
-        valid = _within(measured, 0.0, MAX_WIND_SPEED) & ~dead
+        valid = self._plausible(SIGNALS["wind_speed"], measured) & ~dead
         if valid.all():
-            self.state.wind_speed = measured.copy()
+            self.state.last["wind_speed"] = measured.copy()
             return measured
-        self._note("wind_speed", measured, valid)
+        self._note(SIGNALS["wind_speed"], measured, valid)
         if last is None or not last.any():
             coefficient = np.clip(thrust_power, 0.05, BETZ_POWER)
             implied = np.cbrt(np.maximum(power, 0) / (coefficient * wind_power(self.farm, 1.0)))
@@ -80,41 +99,39 @@ class Guard:
             estimate = last
         # However old the estimate, the wind is at least what the measured power needs.
         least = np.cbrt(np.maximum(power, 0) / wind_power(self.farm, 1.0))
-        self.state.wind_speed = np.where(valid, measured, np.clip(estimate, least, MAX_WIND_SPEED))
-        return self.state.wind_speed
+        self.state.last["wind_speed"] = np.where(valid, measured, np.clip(estimate, least, MAX_WIND_SPEED))
+        return self.state.last["wind_speed"]
 
     def power(self, expected: Floats) -> Floats:
         """A lost power is what the setpoints should give, plus the last seen difference from that."""
         residual = self.state.power_residual
         estimate = expected if residual is None else np.maximum(expected + 0.98 * residual, 0.0)
-        self._note("power", self.measured.power, self.power_valid)
+        self._note(SIGNALS["power"], self.measured.power, self.power_valid)
         power = np.where(self.power_valid, self.measured.power, estimate * self.measured.available)
         self.state.power_residual = power - expected
         return power
 
     def wind_direction(self) -> float:
-        direction = self.measured.wind_direction
-        if abs(direction) <= 3600:
-            self.state.wind_direction = direction % 360
-        else:
-            self.replaced["wind_direction"] = f"wind_direction = {direction}"
-        return self.state.wind_direction
+        self.held(SIGNALS["wind_direction"], np.array([self.measured.wind_direction]))
+        return float(self.state.last["wind_direction"][0]) % 360
 
     def rotor(self, wind_speed: Floats) -> tuple[Floats | None, Floats | None]:
-        """Rotor speed and pitch, or None while the host has given nothing but zeros."""
-        state, speed, pitch = self.state, self.measured.rotor_speed, self.measured.pitch
-        if speed is not None and (state.rotor_speed is not None or speed.any()):
-            valid = _within(speed, -0.05, 3 * self.farm.each("rated_rotor_speed"))
-            self._note("rotor_speed", speed, valid)
-            last = scheduled_speed(self.farm, wind_speed) if state.rotor_speed is None else state.rotor_speed
-            state.rotor_speed = np.where(valid, np.maximum(speed, 0.0), last)
-        if pitch is not None and (state.pitch is not None or state.rotor_speed is not None or pitch.any()):
-            valid = _within(pitch, -20.0, 100.0)
-            self._note("pitch", pitch, valid)
-            state.pitch = np.where(valid, pitch, 0.0 if state.pitch is None else state.pitch)
-        return state.rotor_speed, state.pitch
+        """Rotor speed and pitch. A pitch of 0 is a real one where the speed is connected."""
+        first = None if "rotor_speed" in self.state.last else scheduled_speed(self.farm, wind_speed)
+        speed = self.held(SIGNALS["rotor_speed"], self.measured.rotor_speed, first)
+        pitch = self.held(SIGNALS["pitch"], self.measured.pitch, connected=speed is not None)
+        return None if speed is None else np.maximum(speed, 0.0), pitch
 
-    def _note(self, name: str, values: Floats, valid: Bools) -> None:
+    def extra(self, declared: list[Signal]) -> dict[str, float | Floats]:
+        sound = ((signal, self.held(signal, self.measured.extra.get(signal.name))) for signal in declared)
+        return {signal.name: signal.shaped(values) for signal, values in sound if values is not None}
+
+    def _plausible(self, signal: Signal, values: Floats) -> Bools:
+        low, high = signal.bounds(self.farm, plausible=True)
+        return (values >= low) & (values <= high)  # false for NaN
+
+    def _note(self, signal: Signal, values: Floats, valid: Bools) -> None:
         if not valid.all():
             first = int(np.argmin(valid))
-            self.replaced[name] = f"{name}[{first + 1}] = {values[first]:g}"
+            index = "" if signal.per == "farm" else f"[{first + 1}]"
+            self.replaced[signal.name] = f"{signal.name}{index} = {values[first]:g}"

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.control.conversion import FullSetpoints, complete
+from windfmu.control.conversion import FullSetpoints, complete, within_range
 from windfmu.control.forecast import Trend
 from windfmu.control.guard import Fault, Guard, GuardState, Measurements
 from windfmu.control.pi_law import PiLaw, tuned_gains
 from windfmu.control.response import ResponseEstimator, ResponseState
 from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust
 from windfmu.model import Controller, ControllerInputs, Setpoints, State
+from windfmu.model.signals import signals
 from windfmu.physics.disk import available_power, thrust_for_power
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class SupervisorState(State):
 
 
 class Supervisor:
-    """A controller as a host sees it. No input and no failure inside makes `step` raise or return NaN."""
+    """A controller as a host sees it. No input and no failed solve makes `step` raise or return NaN."""
 
     def __init__(self, controller: Controller[Any]) -> None:
         self.controller = controller
@@ -63,6 +64,7 @@ class Supervisor:
         self._estimator = ResponseEstimator(self.farm, self.settings, controller.native)
         self._fresh_controller_state = copy.deepcopy(controller.state)
         self._state = SupervisorState()
+        self._extra_inputs, self._extra_outputs = signals(*controller.extra_inputs), signals(*controller.extra_outputs)
 
     @property
     def state(self) -> SupervisorState:
@@ -79,7 +81,7 @@ class Supervisor:
         given = Setpoints(power=inputs.power)
         if not inputs.power.any():
             given = Setpoints(power=self.farm.rated_power, thrust_coefficient=np.full(len(self.farm), BETZ_THRUST))
-        return Command(self._complete(inputs, given))
+        return Command(self._complete(inputs, given), extra=self._resting_extra())
 
     def step(self, measured: Measurements) -> Command:
         started, state = time.perf_counter(), self._state
@@ -88,13 +90,14 @@ class Supervisor:
             with np.errstate(all="ignore"):
                 given = self.controller.step(inputs)
                 setpoints = self._complete(inputs, given)
+                extra = within_range(self.farm, self._extra_outputs, given.extra)
             state.fallback = None
         except Exception as error:
             message = f"The solve failed with {type(error).__name__}: {error}. The PI law stands in."
             problems["solver"] = (Fault.SOLVER, message)
             self.controller.state = copy.deepcopy(self._fresh_controller_state)
             given = Setpoints(power=self._fall_back(inputs))
-            setpoints = self._complete(inputs, given)
+            setpoints, extra = self._complete(inputs, given), self._resting_extra()
         self._ramp_in(inputs, setpoints)
 
         assert state.response is not None
@@ -110,7 +113,7 @@ class Supervisor:
                 state.logged.append(key)
                 log.warning("%s", message)
         shortfall = given.predicted_shortfall if np.isfinite(given.predicted_shortfall) else 0.0
-        return Command(setpoints, int(faults), time.perf_counter() - started, shortfall, given.extra)
+        return Command(setpoints, int(faults), time.perf_counter() - started, max(shortfall, 0.0), extra)
 
     def _inputs(
         self, state: SupervisorState, measured: Measurements
@@ -147,6 +150,7 @@ class Supervisor:
             efficiency=learnt.efficiency,
             available_power=available_power(farm, wind_speed, learnt.efficiency) * state.readiness,
             response=estimator.response(learnt),
+            extra=guard.extra(self._extra_inputs),
         )
         problems = {
             name: (Fault.MEASUREMENT, f"{value} is impossible. An estimate replaces such values.")
@@ -193,6 +197,10 @@ class Supervisor:
 
     def _complete(self, inputs: ControllerInputs, given: Setpoints) -> FullSetpoints:
         return complete(self.farm, inputs, given, self.controller.native == "pitch_torque")
+
+    def _resting_extra(self) -> dict[str, float | Floats]:
+        """The controller's own outputs while it does not run."""
+        return {signal.name: signal.start_value(self.farm) for signal in self._extra_outputs}
 
     def _fall_back(self, inputs: ControllerInputs) -> Floats:
         state, period = self._state, self.settings.period

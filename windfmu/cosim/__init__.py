@@ -1,1 +1,1 @@
-"""Co-simulating a scenario: from its description to results and a report."""
+"""The closed loop of a scenario: reference, controller and plant, set up, stepped, or wired into an SSP archive."""

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.cosim.participant import Participant, Signals
 from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, thrust_from_power
+from windfmu.host.participant import Participant
 from windfmu.model.reference import Reference
+from windfmu.model.signals import Signals, along
 
 _STEADY_AFTER = 20.0  # s of constant power that end the greedy run early
 _LONGEST_AVERAGE = 900.0  # s
@@ -17,12 +18,8 @@ _SEARCH_ROUNDS = 12
 
 def conditions(reference: Reference, time: float) -> Signals:
     """The plant's inputs other than setpoints."""
-    cue = reference.cue(time)
-    return {
-        "free_wind_speed": np.array([cue.free_wind_speed]),
-        "wind_direction": np.array([cue.wind_direction]),
-        "available": cue.available.astype(float),
-    }
+    now = reference.at(time)
+    return {name: np.array(getattr(now, name), dtype=float, ndmin=1) for name in along("condition")}
 
 
 def greedy_run(
@@ -71,7 +68,7 @@ def initial_thrust(plant: Participant, reference: Reference) -> float:
 
     Regula falsi on the disk's power coefficient, in which farm power is close to linear.
     """
-    target, inputs = reference.cue(0.0).power_reference, conditions(reference, 0.0)
+    target, inputs = reference.at(0.0).power_reference, conditions(reference, 0.0)
     if target <= 0:
         return 0.0
 

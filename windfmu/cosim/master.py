@@ -1,33 +1,52 @@
-"""The co-simulation loop."""
+"""The closed loop."""
 
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from pathlib import Path
 
-from windfmu.cosim.participant import Signals
-from windfmu.cosim.sensors import Sensors
 from windfmu.cosim.system import System
+from windfmu.host.participant import Participant
+from windfmu.model.signals import Signals
+
+Rows = Generator[tuple[float, Signals], None, None]
+Link = Callable[[Signals, float], Signals]
+"""What arrives at a time, given what is sent."""
 
 
-def cosimulate(system: System, folder: Path) -> Generator[tuple[float, Signals], None, None]:
-    """Yield the time and every FMU's outputs at that time, from 0 to the end.
+def closed_loop(
+    reference: Participant,
+    controller: Participant,
+    plant: Participant,
+    step: float,
+    steps: int,
+    delay: int,
+    sensors: Link,
+) -> Rows:
+    """Yield the time and every model's outputs at that time, from 0 to the end.
 
-    Under Gauss-Seidel the plant steps with the setpoints that the controller has just computed. Under Jacobi
-    all FMUs step with the outputs from before.
+    With a `delay` of 0, as under Gauss-Seidel, the plant steps with the setpoints that the controller has just
+    computed. With 1, as under Jacobi, all models step with the outputs from before.
     """
-    sensors = Sensors(system.scenario, len(system.farm))
-    jacobi, step = system.scenario.cosim.scheme == "jacobi", system.step
+    played = reference.start({})
+    measured = plant.start(played)
+    setpoints = controller.start(played | measured)
+    under_way = deque([setpoints] * delay)
+    yield 0.0, played | measured | setpoints
+    for k in range(steps):
+        time = k * step
+        under_way.append(setpoints := controller.step(played | sensors(measured, time), time, step))
+        measured = plant.step(played | under_way.popleft(), time, step)
+        played = reference.step({}, time, step)
+        yield round((k + 1) * step, 9), played | measured | setpoints
+
+
+def cosimulate(system: System, folder: Path) -> Rows:
+    """Open a system's models, with their files in `folder`, and close the loop."""
     with ExitStack() as stack:
-        reference = stack.enter_context(system.reference.open(folder / "reference"))
-        plant = stack.enter_context(system.plant.open(folder / "plant"))
-        controller = stack.enter_context(system.controller.open(folder / "controller"))
-        cue = reference.start({})
-        measured = plant.start(cue)
-        setpoints = controller.start(cue | measured)
-        yield 0.0, cue | measured | setpoints
-        for k in range(system.steps):
-            time, previous = k * step, setpoints
-            setpoints = controller.step(cue | sensors.read(measured, time), time, step)
-            measured = plant.step(cue | (previous if jacobi else setpoints), time, step)
-            cue = reference.step({}, time, step)
-            yield round((k + 1) * step, 9), cue | measured | setpoints
+        reference, plant, controller = (
+            stack.enter_context(getattr(system, role).open(folder / role))
+            for role in ("reference", "plant", "controller")
+        )
+        delay = int(system.scenario.cosim.scheme == "jacobi")
+        yield from closed_loop(reference, controller, plant, system.step, system.steps, delay, system.sensors.read)

@@ -13,17 +13,16 @@ import numpy as np
 
 from windfmu._version import __version__
 from windfmu.cosim.baseline import conditions
-from windfmu.cosim.components import Component, ForeignComponent
-from windfmu.cosim.mapping import SETPOINTS
-from windfmu.cosim.participant import Signals
-from windfmu.cosim.scenario import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.cosim.system import Progress, System, assemble
-from windfmu.cosim.wiring import Wire, Wiring, wiring_by_name
 from windfmu.errors import UserError
 from windfmu.files import replacing
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import PLATFORMS
 from windfmu.fmi.description import xml_text
+from windfmu.host.components import Component, ForeignComponent
+from windfmu.host.wiring import Wire, Wiring, wiring_by_name
+from windfmu.model.signals import SETPOINTS, SIGNALS, Signals
+from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.settings import as_text
 
 log = logging.getLogger(__name__)
@@ -89,9 +88,11 @@ def _start_values(system: System) -> Signals:
     """The inputs of the settled system, for hosts that pass nothing on during initialization."""
     measured = system.first_measurements
     starts = conditions(system.player, 0.0) | measured
-    starts["power_reference"] = np.array([system.player.cue(0.0).power_reference])
-    held = {"power_setpoint": "power", "thrust_coefficient_setpoint": "thrust_coefficient", "pitch_setpoint": "pitch"}
-    starts |= {setpoint: measured[name] for setpoint, name in held.items() if name in measured}
+    starts["power_reference"] = np.array([system.player.at(0.0).power_reference])
+    declared = SIGNALS | system.plant.ports.inputs
+    starts |= {
+        name: measured[signal.measured_as] for name, signal in declared.items() if signal.measured_as in measured
+    }
     starts["power_setpoint"] = np.clip(starts["power_setpoint"], 0.0, system.farm.rated_power)
     if "rotor_speed" in measured:
         shaft_power = starts["power_setpoint"] / system.farm.each("generator_efficiency")

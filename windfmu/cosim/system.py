@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from windfmu.cosim.baseline import conditions, greedy_profile, greedy_run, initial_thrust
-from windfmu.cosim.components import Component, ModelComponent, component
-from windfmu.cosim.participant import Signals
-from windfmu.cosim.playlist import load_playlist, reference_settings
-from windfmu.cosim.scenario import Choice, Scenario
+from windfmu.cosim.sensors import Sensors
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.fmi.blueprint import Blueprint
+from windfmu.host.components import Component, ModelComponent, component
 from windfmu.limits import MAX_STEPS
 from windfmu.model.reference import Reference
+from windfmu.model.signals import Signals
+from windfmu.scenario.loading import Choice, Scenario
+from windfmu.scenario.playlist import load_playlist, reference_settings
 
 Progress = Callable[[str, float], None]
 """Called with the name of a phase and the fraction of it that is done."""
@@ -35,20 +37,24 @@ class System:
     steps: int
     player: Reference  # the reference model, for questions outside the co-simulation
     first_measurements: Signals
+    sensors: Sensors
 
     @property
     def greedy_power(self) -> float:
         return self.player.settings.greedy_power
 
 
-def assemble(scenario: Scenario, folder: Path, progress: Progress) -> System:
-    """Check the scenario, measure the plant, and set up the components. `folder` is scratch space."""
+def assemble(
+    scenario: Scenario, folder: Path, progress: Progress, in_process: bool = False, greedy_power: float = 0.0
+) -> System:
+    """Check the scenario, measure the plant, and set up the components. `folder` is scratch space.
+
+    A `greedy_power` that is known spares the run that measures it.
+    """
     farm, duration, seed = scenario.load_farm(), scenario.general.duration, scenario.general.seed
-    controller = component(scenario.controller, "controller", farm, duration)
-    plant = component(scenario.plant, "plant", farm, duration)
+    controller, plant = _pair(scenario, farm, in_process)
     playlist = load_playlist(scenario, farm)
-    for fault in scenario.sensor_faults:
-        fault.indices(len(farm))
+    sensors = Sensors(scenario, len(farm), controller.ports.inputs)
 
     step = scenario.cosim.step or min(controller.period, plant.period)
     if not (step >= 0.01 and duration / step <= MAX_STEPS):
@@ -69,24 +75,37 @@ def assemble(scenario: Scenario, folder: Path, progress: Progress) -> System:
     with plant.open(folder / "baseline") as instance:
         flat_out = "thrust" if "thrust" in plant.actuations else "power"
         player = Reference(farm, settings, playlist)
-        greedy = greedy_run(instance, player, duration, step, flat_out, lambda done: progress("Greedy run", done))
-        settings = settings.model_copy(update={"greedy_power": max(float(greedy[1].mean()), 0.0)})
-        if scenario.wind.file:
-            playlist = replace(playlist, greedy_profile=greedy_profile(greedy, scenario.reference.greedy_window))
+        if not greedy_power:
+            greedy = greedy_run(instance, player, duration, step, flat_out, lambda done: progress("Greedy run", done))
+            greedy_power = max(float(greedy[1].mean()), 0.0)
+            if scenario.wind.file:
+                playlist = replace(playlist, greedy_profile=greedy_profile(greedy, scenario.reference.greedy_window))
+        settings = settings.model_copy(update={"greedy_power": greedy_power})
         player, start = Reference(farm, settings, playlist), {}
         if instance.has_parameter(name := "initial_thrust_coefficient") and name not in scenario.plant.settings:
             start = {name: initial_thrust(instance, player)}
             plant.propose(**start)
         first_measurements = instance.start(conditions(player, 0.0), **start)
 
-    reference = ModelComponent(Blueprint("reference", Reference, farm, settings, playlist=playlist, duration=duration))
+    blueprint = Blueprint("reference", Reference, farm, settings, playlist=playlist, duration=duration)
+    reference = ModelComponent(blueprint, in_process=in_process)
     resolved = replace(
         scenario,
         controller=_resolved(scenario.controller, controller),
         plant=_resolved(scenario.plant, plant),
     )
     steps = max(math.ceil(duration / step - 1e-9), 1)
-    return System(resolved, farm, reference, controller, plant, step, steps, player, first_measurements)
+    return System(resolved, farm, reference, controller, plant, step, steps, player, first_measurements, sensors)
+
+
+def _pair(scenario: Scenario, farm: Farm, in_process: bool) -> tuple[Component, Component]:
+    """The controller and the plant. An FMU file comes second, to learn of the signals that the other declares."""
+    made = partial(component, farm=farm, duration=scenario.general.duration, in_process=in_process)
+    if scenario.controller.is_fmu and not scenario.plant.is_fmu:
+        plant = made(scenario.plant, "plant")
+        return made(scenario.controller, "controller", partner=plant.ports), plant
+    controller = made(scenario.controller, "controller")
+    return controller, made(scenario.plant, "plant", partner=controller.ports)
 
 
 def _actuation(scenario: Scenario, controller: Component, plant: Component) -> str:
@@ -101,4 +120,6 @@ def _actuation(scenario: Scenario, controller: Component, plant: Component) -> s
 
 
 def _resolved(choice: Choice, part: Component) -> Choice:
-    return Choice(choice.name, {k: v for k, v in part.settings.items() if k in choice.settings or k not in _DERIVED})
+    return replace(
+        choice, settings={k: v for k, v in part.settings.items() if k in choice.settings or k not in _DERIVED}
+    )

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 from windfmu._version import __version__
 from windfmu.fmi.blueprint import Blueprint
-from windfmu.fmi.signals import BASE_UNITS
 from windfmu.fmi.variables import FMI_TYPES, Block, Variables
+from windfmu.units import BASE_UNITS
 
 LOG_CATEGORIES = {
     "logStatusWarning": "Replaced inputs, fallback and other things to know; each is logged once.",
@@ -86,10 +86,9 @@ def _scalars(block: Block, blueprint: Blueprint, variables: Variables) -> list[E
         )
         facts: dict[str, object] = {}
         if signal.kind in (float, int):
-            high = blueprint.farm.rated_power[index] if name.startswith("power_setpoint[") else signal.high
-            facts = {
-                key: signal.kind(bound) for key, bound in (("min", signal.low), ("max", high)) if bound is not None
-            }
+            scale = getattr(blueprint.farm.turbines[index], signal.relative_to) if signal.relative_to else 1
+            bounds = {"min": signal.low, "max": signal.high}
+            facts = {key: signal.kind(bound * scale) for key, bound in bounds.items() if bound is not None}
         if signal.kind is float and signal.unit:
             facts["unit"] = signal.unit
         if block.causality != "output":

@@ -4,7 +4,7 @@ import logging
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.control import Command, Measurements, Supervisor
 from windfmu.fmi.blueprint import Blueprint
-from windfmu.fmi.signals import SIGNALS, signals
 from windfmu.model import Controller, Model, Plant, PlantInputs, PlantOutputs, Signal, State
-from windfmu.model.reference import MIN_PREVIEW, Cue, Reference
+from windfmu.model.reference import MIN_PREVIEW, Playback, Reference
 from windfmu.model.registry import role_of
+from windfmu.model.signals import signals
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,12 @@ Outputs = Mapping[str, Any]
 
 def _all_zero(inputs: Inputs, *names: str) -> bool:
     return all(name in inputs and not inputs[name].any() for name in names)
+
+
+def _split(model: Model[Any], record: type) -> tuple[list[Signal], list[Signal]]:
+    """The model's inputs that are fields of the dataclass `record`, and those that go in its `extra`."""
+    names = {entry.name for entry in fields(record)}
+    return [signal for signal in model.reads() if signal.name in names], signals(*model.extra_inputs)
 
 
 class Driver(ABC):
@@ -38,9 +44,9 @@ class Driver(ABC):
     def __init__(self, blueprint: Blueprint, settings: Any) -> None: ...
 
     @staticmethod
-    @abstractmethod
     def ports(blueprint: Blueprint) -> tuple[list[Signal], list[Signal]]:
         """The inputs and the outputs."""
+        return blueprint.model.reads(), blueprint.model.writes()
 
     @staticmethod
     def preview_size(blueprint: Blueprint) -> int:
@@ -76,20 +82,9 @@ class ControllerDriver(Driver):
         assert issubclass(blueprint.model, Controller)
         self.model = blueprint.model(blueprint.farm, settings)
         self._supervisor = Supervisor(self.model)
+        self._reads = _split(self.model, Measurements)
         if self.model.preview_steps(settings) > (size := ControllerDriver.preview_size(blueprint)):
             log.warning("This FMU previews only %d periods. Export it with these settings to preview more.", size)
-
-    @staticmethod
-    def ports(blueprint: Blueprint) -> tuple[list[Signal], list[Signal]]:
-        model = blueprint.model
-        assert issubclass(model, Controller)
-        inputs = signals("power_reference", "power_reference_preview", "preview_length", "power", "wind_speed")
-        inputs += signals("wind_direction", "available", "rotor_speed", "pitch")
-        outputs = signals("power_setpoint", "thrust_coefficient_setpoint")
-        outputs += signals("pitch_setpoint", "torque_setpoint") if model.native == "pitch_torque" else []
-        outputs += signals("status", "faults", "solve_time")
-        outputs += signals("predicted_shortfall") if model.predictive else []
-        return inputs, [*outputs, *model.extra_outputs]
 
     @staticmethod
     def preview_size(blueprint: Blueprint) -> int:
@@ -111,31 +106,18 @@ class ControllerDriver(Driver):
     def restore(self, state: Any) -> None:
         self._supervisor.state = state
 
-    @staticmethod
-    def _measurements(inputs: Inputs) -> Measurements:
+    def _measurements(self, inputs: Inputs) -> Measurements:
+        own, extra = self._reads
         return Measurements(
-            power_reference=float(inputs["power_reference"][0]),
+            **{signal.name: signal.shaped(inputs[signal.name]) for signal in own},
             preview=inputs["power_reference_preview"][: max(int(inputs["preview_length"][0]), 0)].copy(),
-            power=inputs["power"].copy(),
-            wind_speed=inputs["wind_speed"].copy(),
-            wind_direction=float(inputs["wind_direction"][0]),
-            available=inputs["available"] != 0,
-            rotor_speed=inputs["rotor_speed"].copy(),
-            pitch=inputs["pitch"].copy(),
+            extra={signal.name: inputs[signal.name] for signal in extra if signal.name in inputs},
         )
 
     @staticmethod
     def _outputs(command: Command) -> Outputs:
-        return command.extra | {
-            "power_setpoint": command.setpoints.power,
-            "thrust_coefficient_setpoint": command.setpoints.thrust_coefficient,
-            "pitch_setpoint": command.setpoints.pitch,
-            "torque_setpoint": command.setpoints.torque,
-            "status": command.status,
-            "faults": command.faults,
-            "solve_time": command.solve_time,
-            "predicted_shortfall": max(command.predicted_shortfall, 0.0),
-        }
+        setpoints = {f"{kind}_setpoint": values for kind, values in vars(command.setpoints).items()}
+        return command.extra | vars(command) | setpoints | {"status": command.status}
 
 
 @dataclass
@@ -154,20 +136,11 @@ class PlantDriver(Driver):
         assert issubclass(blueprint.model, Plant)
         self.model = blueprint.model(blueprint.farm, settings)
         self._state = PlantDriverState()
-
-    @staticmethod
-    def ports(blueprint: Blueprint) -> tuple[list[Signal], list[Signal]]:
-        model = blueprint.model
-        assert issubclass(model, Plant)
-        inputs = signals("free_wind_speed", "wind_direction", "available")
-        inputs += signals("power_setpoint", "thrust_coefficient_setpoint")
-        inputs += signals("pitch_setpoint", "torque_setpoint") if "pitch_torque" in model.actuations() else []
-        outputs = signals("farm_power", "power", "wind_speed", "thrust", "thrust_coefficient")
-        return inputs, [*outputs, *signals(*model.optional_outputs), *model.extra_outputs]
+        self._reads = _split(self.model, PlantInputs)
 
     @staticmethod
     def initial_dependencies(inputs: list[Signal]) -> list[Signal]:
-        return [signal for signal in inputs if not signal.name.endswith("_setpoint")]
+        return [signal for signal in inputs if signal.route != "setpoint"]
 
     def start(self, inputs: Inputs) -> Outputs:
         return self._outputs(self.model.start(self._sound(inputs)))
@@ -186,21 +159,19 @@ class PlantDriver(Driver):
         self._state, self.model.state = state, state.plant
 
     def _sound(self, inputs: Inputs) -> PlantInputs:
-        state = self._state
-        for name, values in inputs.items():
-            signal, finite = SIGNALS[name], np.isfinite(values)
-            if not finite.all() and name not in state.logged:
+        own, extra = ({signal.name: self._held(signal, inputs[signal.name]) for signal in part} for part in self._reads)
+        own["wind_direction"] %= 360
+        return PlantInputs(**own, extra=extra)
+
+    def _held(self, signal: Signal, values: Floats) -> Any:
+        state, name, farm = self._state, signal.name, self.model.farm
+        if not (finite := np.isfinite(values)).all():
+            values = np.where(finite, values, state.last_finite.get(name, signal.start_value(farm)))
+            if name not in state.logged:
                 state.logged.append(name)
                 log.warning("%s is not finite. The last finite value is held.", name)
-            held = np.where(finite, values, state.last_finite.get(name, signal.start))
-            state.last_finite[name] = np.clip(held, signal.low, 1e12 if signal.high is None else signal.high)
-        sound = {name: values.copy() for name, values in state.last_finite.items()}
-        return PlantInputs(
-            free_wind_speed=float(sound.pop("free_wind_speed")[0]),
-            wind_direction=float(sound.pop("wind_direction")[0]) % 360,
-            available=sound.pop("available") != 0,
-            **sound,
-        )
+        state.last_finite[name] = np.clip(values, *signal.bounds(farm))
+        return signal.shaped(state.last_finite[name])
 
     @staticmethod
     def _outputs(outputs: PlantOutputs) -> Outputs:
@@ -215,25 +186,20 @@ class ReferenceDriver(Driver):
         self._size = self.preview_size(blueprint)
 
     @staticmethod
-    def ports(blueprint: Blueprint) -> tuple[list[Signal], list[Signal]]:
-        targets = signals("power_reference", "power_reference_preview", "preview_length")
-        return [], targets + signals("free_wind_speed", "wind_direction", "available")
-
-    @staticmethod
     def preview_size(blueprint: Blueprint) -> int:
         return int(max(MIN_PREVIEW, getattr(blueprint.settings, "preview_steps")))  # noqa: B009
 
     def start(self, inputs: Inputs) -> Outputs:
-        return self._outputs(self.model.cue(0.0))
+        return self._outputs(self.model.at(0.0))
 
     def step(self, inputs: Inputs) -> Outputs:
         return self._outputs(self.model.step())
 
-    def _outputs(self, cue: Cue) -> Outputs:
-        known = cue.preview[: self._size]
-        padded = np.full(self._size, known[-1] if len(known) else cue.power_reference)
+    def _outputs(self, now: Playback) -> Outputs:
+        known = now.preview[: self._size]
+        padded = np.full(self._size, known[-1] if len(known) else now.power_reference)
         padded[: len(known)] = known
-        return cue._asdict() | {"power_reference_preview": padded, "preview_length": len(known)}
+        return now._asdict() | {"power_reference_preview": padded, "preview_length": len(known)}
 
 
 def driver_class(blueprint: Blueprint) -> type[Driver]:

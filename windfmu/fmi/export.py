@@ -11,6 +11,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, fromstring, indent, tostring
 
 from windfmu.arrays import Floats
+from windfmu.errors import UserError
 from windfmu.files import replacing
 from windfmu.fmi.binaries import PLATFORMS, bridge_binary
 from windfmu.fmi.blueprint import BLUEPRINT_FILE, GUID_FILE, INTERPRETER_FILE, Blueprint
@@ -22,13 +23,19 @@ from windfmu.model.registry import sources_of
 from windfmu.settings import as_text
 from windfmu.state import decode, encode
 
-_NOT_NEEDED_IN_A_WORKER = ("windfmu/cli/", "windfmu/cosim/", "windfmu/studies/", "windfmu/fmi/bridge/")
+_NOT_NEEDED_IN_A_WORKER = tuple(
+    f"windfmu/{part}"
+    for part in ("cli", "cosim", "host", "report", "results", "runner", "studies", "scenario", "fmi/bridge")
+)
 _DESCRIPTION = "modelDescription.xml"
 
 
 def export_fmu(blueprint: Blueprint, path: Path, platforms: Iterable[str] = PLATFORMS) -> Path:
     """Write the FMU to `path`, with its own copy of the code and a bridge for each of `platforms`."""
     blueprint.model.check(blueprint.farm, blueprint.settings)
+    if blueprint.model.__module__ == "__main__" or "." in blueprint.model.__qualname__:
+        name = blueprint.model.__name__
+        raise UserError(f"An FMU must import {name}. Define it at the top level of a file, and give FILE.py:{name}.")
     slave = Slave(blueprint)
     files = {
         "documentation/index.html": documentation_page(blueprint, slave.variables).encode(errors="replace"),

@@ -22,7 +22,7 @@ from windfmu.state import decode, encode
 
 log = logging.getLogger(__name__)
 
-STATE_FORMAT_VERSION = 1
+STATE_FORMAT_VERSION = 2
 _MAX_STATE_BYTES = 2**30
 
 
@@ -207,4 +207,6 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
 
     def _publish(self, outputs: Outputs) -> None:
         for name, target in self.variables.outputs.items():
-            target[:] = outputs.get(name, 0.0)
+            if (values := outputs.get(name)) is None:
+                raise UserError(f"{self.blueprint.name} declares the output {name}, but its step gives none.")
+            target[:] = values

@@ -65,10 +65,10 @@ class Variables:
 
     def reset(self) -> None:
         """Go back to the start values."""
-        starts = {"power_setpoint": self._blueprint.farm.rated_power, **self._blueprint.input_starts}
+        starts = self._blueprint.input_starts
         for name, block in self.blocks.items():
             if block.causality != "parameter":
-                self.numbers[block.references] = block.signal.start
+                self.numbers[block.references] = block.signal.start_value(self._blueprint.farm)
             if block.causality == "input" and name in starts:
                 self.numbers[block.references] = starts[name]
         self.set_parameters(self._blueprint.settings.model_dump() | dict(self._blueprint.parameter_starts))

@@ -8,7 +8,8 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.model.ports import Actuation, ControllerInputs, PlantInputs, PlantOutputs, Setpoints, Signal
+from windfmu.model.ports import ControllerInputs, PlantInputs, PlantOutputs, Setpoints
+from windfmu.model.signals import SETPOINTS, Actuation, Signal, along, signals
 from windfmu.physics.disk import thrust_ceiling, thrust_for_power
 from windfmu.settings import Settings, setting
 
@@ -48,6 +49,10 @@ C = TypeVar("C", bound=ControllerSettings)
 P = TypeVar("P", bound=PlantSettings)
 
 
+def _setpoints(pitch_torque: bool) -> tuple[str, ...]:
+    return SETPOINTS["power"] + SETPOINTS["thrust"] + SETPOINTS["pitch_torque"] * pitch_torque
+
+
 class Model(Generic[S]):
     """Built from a farm and settings. All that it remembers between steps is in `state`.
 
@@ -56,7 +61,10 @@ class Model(Generic[S]):
     """
 
     settings_class: ClassVar[type[ModelSettings]] = ModelSettings
-    extra_outputs: ClassVar[tuple[Signal, ...]] = ()
+    extra_inputs: ClassVar[tuple[Signal | str, ...]] = ()
+    """What it reads besides the signals of every model of its role: shared ones by name, or its own."""
+    extra_outputs: ClassVar[tuple[Signal | str, ...]] = ()
+    """The same for what it writes. Each step must give every one."""
     restorable: ClassVar[bool] = True
     """False if part of the state lives elsewhere, such as in another program."""
     state: Any = None
@@ -65,6 +73,14 @@ class Model(Generic[S]):
         self.farm = farm
         self.settings: S = settings or self.settings_class()  # type: ignore[assignment]
         self.check(farm, self.settings)
+
+    @classmethod
+    def reads(cls) -> list[Signal]:
+        return signals(*cls.extra_inputs)
+
+    @classmethod
+    def writes(cls) -> list[Signal]:
+        return signals(*cls.extra_outputs)
 
     @classmethod
     def check(cls, farm: Farm, settings: S) -> None:
@@ -87,6 +103,16 @@ class Controller(Model[C], ABC):
     """Whether it reads the preview and reports `predicted_shortfall`."""
 
     @classmethod
+    def reads(cls) -> list[Signal]:
+        measured = ("power", "wind_speed", "wind_direction", "available", "rotor_speed", "pitch")
+        return signals(*along("target"), *measured, *cls.extra_inputs)
+
+    @classmethod
+    def writes(cls) -> list[Signal]:
+        reports = [name for name in along("diagnostic") if cls.predictive or name != "predicted_shortfall"]
+        return signals(*_setpoints(cls.native == "pitch_torque"), *reports, *cls.extra_outputs)
+
+    @classmethod
     def preview_steps(cls, settings: C) -> int:
         """How many control periods ahead it reads the reference."""
         return 0
@@ -101,6 +127,16 @@ class Plant(Model[P], ABC):
 
     settings_class: ClassVar[type[PlantSettings]] = PlantSettings
     optional_outputs: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def reads(cls) -> list[Signal]:
+        setpoints = _setpoints("pitch_torque" in cls.actuations())
+        return signals("free_wind_speed", "wind_direction", "available", *setpoints, *cls.extra_inputs)
+
+    @classmethod
+    def writes(cls) -> list[Signal]:
+        measured = ("farm_power", "power", "wind_speed", "thrust", "thrust_coefficient")
+        return signals(*measured, *cls.optional_outputs, *cls.extra_outputs)
 
     @classmethod
     def actuations(cls) -> tuple[str, ...]:

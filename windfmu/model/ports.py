@@ -1,28 +1,12 @@
 """What goes into and comes out of a model's step. Units are SI and degrees; arrays are per turbine."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from windfmu.arrays import Bools, Floats
 from windfmu.state import State
-
-Actuation = Literal["thrust", "power", "pitch_torque"]
-
-
-@dataclass(frozen=True)
-class Signal:
-    """An input or output as a host sees it: one value, or one per turbine or per previewed period."""
-
-    name: str
-    unit: str
-    description: str
-    per: Literal["farm", "turbine", "preview"] = "farm"
-    kind: type = float
-    low: float | None = None
-    high: float | None = None
-    start: float = 0.0
 
 
 class Response(NamedTuple):
@@ -53,6 +37,8 @@ class ControllerInputs:
     """While a turbine rejoins: its rising share of the reference, and 0 for the others."""
     response: Response
     """The settings' `time_constant` and `actuation_delay`, unless the farm proves to answer otherwise."""
+    extra: dict[str, float | Floats] = field(default_factory=dict)
+    """Values of the controller's `extra_inputs`, by name. An optional one is absent until it is connected."""
 
     def reference_ahead(self, steps: int) -> Floats:
         """The targets 1 to `steps` periods ahead. The last known one is held."""
@@ -85,6 +71,8 @@ class PlantInputs(State):
     thrust_coefficient_setpoint: Floats
     pitch_setpoint: Floats | None = None
     torque_setpoint: Floats | None = None
+    extra: dict[str, float | Floats] = field(default_factory=dict)
+    """Values of the plant's `extra_inputs`, by name."""
 
 
 @dataclass(kw_only=True)

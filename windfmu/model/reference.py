@@ -10,6 +10,7 @@ from windfmu.farm import Farm
 from windfmu.limits import MAX_HORIZON, MAX_WIND_SPEED
 from windfmu.model.base import MAX_SEED, Model, ModelSettings
 from windfmu.model.regulation import synthetic_regulation
+from windfmu.model.signals import Signal, along, signals
 from windfmu.settings import Settings, setting
 from windfmu.state import State
 
@@ -46,7 +47,9 @@ class Playlist:
     outages: Floats = field(default_factory=lambda: np.empty((0, 3)))  # rows of turbine index, start, end
 
 
-class Cue(NamedTuple):
+class Playback(NamedTuple):
+    """What the reference puts out at one time."""
+
     power_reference: float
     preview: Floats
     free_wind_speed: float
@@ -76,18 +79,22 @@ class Reference(Model[ReferenceSettings]):
         self.state = ReferenceState()
         self._synthetic = np.array(synthetic_regulation(settings.seed))
 
-    def step(self) -> Cue:
-        self.state.steps += 1
-        return self.cue(self.state.steps * self.settings.period)
+    @classmethod
+    def writes(cls) -> list[Signal]:
+        return signals(*along("target", "condition"))
 
-    def cue(self, time: float) -> Cue:
+    def step(self) -> Playback:
+        self.state.steps += 1
+        return self.at(self.state.steps * self.settings.period)
+
+    def at(self, time: float) -> Playback:
         settings, playlist = self.settings, self.playlist
         ahead = settings.preview_steps if settings.preview else 0
         targets = self._targets(time + settings.preview_period * np.arange(ahead + 1))
         turbine, start, end = playlist.outages.T
         available = np.ones(len(self.farm), dtype=bool)
         available[turbine[(start <= time + 1e-9) & (time + 1e-9 < end)].astype(int)] = False
-        return Cue(
+        return Playback(
             float(targets[0]),
             targets[1:],
             _value(playlist.wind_speed, time, settings.steady_wind_speed),

@@ -13,8 +13,8 @@ from weakref import WeakKeyDictionary
 
 from windfmu.errors import UserError, unknown_name
 from windfmu.model.base import Controller, Model, Plant
-from windfmu.model.ports import Actuation
 from windfmu.model.reference import Reference
+from windfmu.model.signals import Actuation
 from windfmu.model.sources import imports_in, python_files
 
 if TYPE_CHECKING:
@@ -70,6 +70,18 @@ def load_model(name: str, role: Role | None = None) -> type[Model[Any]]:
             raise UserError(f"The entry point {name} is not a subclass of windfmu.{ROLES[each].__name__}.")
         return model
     raise unknown_name(role or "model", name, model_names(role))
+
+
+def name_of(model: Any, role: Role) -> str:
+    """Check a class given in Python, and return the name under which a scenario file would find it again."""
+    if not (isinstance(model, type) and issubclass(model, ROLES[role])):
+        raise UserError(f"A {role} is a name, a file, or a class derived from windfmu.{role.title()}, not {model!r}.")
+    _check_declarations(model, model.__name__)
+    for entry in registered(f"{role}s"):
+        if f"{model.__module__}.".startswith(f"{entry.module}.") and entry.load() is model:
+            return str(entry.name)
+    file = getattr(sys.modules.get(model.__module__), "__file__", None)
+    return f"{file}:{model.__name__}" if file and model.__qualname__ == model.__name__ else model.__name__
 
 
 def sources_of(owner: type) -> dict[str, Path]:
@@ -169,14 +181,14 @@ def _from_file(path: Path, class_name: str, roles: list[Role]) -> type[Model[Any
     if class_name and class_name not in classes:
         raise unknown_name(f"class in {path}", class_name, classes)
     model = classes[class_name or next(iter(classes))]
-    if missing := sorted(getattr(model, "__abstractmethods__", ())):
-        raise UserError(f"{model.__name__} in {path} lacks the method {' and '.join(missing)}.")
     _check_declarations(model, f"{model.__name__} in {path}")
     _OWN_SOURCES[model] = neighbours | {module_name: file} | _borrowed([file, *neighbours.values()])
     return model
 
 
 def _check_declarations(model: type[Model[Any]], where: str) -> None:
+    if missing := sorted(getattr(model, "__abstractmethods__", ())):
+        raise UserError(f"{where} lacks the method {' and '.join(missing)}.")
     base: Any = ROLES[role_of(model)].settings_class
     if not (isinstance(model.settings_class, type) and issubclass(model.settings_class, base)):
         raise UserError(f"The settings_class of {where} must be a class derived from windfmu.{base.__name__}.")

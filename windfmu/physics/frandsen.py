@@ -2,9 +2,9 @@
 
 Speeds are fractions of the free wind. With kappa = c_w / (1 - c_w), turbine j in inflow v takes
 
-    deficit = C_T (v - kappa (1 - v)) / (2 area),   area = 1 + kappa load / 2     (eqs. 2-12, 2-13)
+    deficit = C_T (v - kappa (1 - v)) / (2 area),   area = 1 + kappa thrust_sum / 2     (eqs. 2-12, 2-13)
 
-from it, where `load` sums the thrust coefficients that the air has met so far. The thesis treats rows. Here a
+from it, where `thrust_sum` sums the thrust coefficients that the air has met so far. The thesis treats rows. Here a
 turbine receives a share of the wake of each nearest turbine upwind, which in a row is the same thing.
 """
 
@@ -53,7 +53,7 @@ class Coefficients(NamedTuple):
     linear: bool
 
 
-class Network(NamedTuple):
+class WakeGraph(NamedTuple):
     """Who wakes whom. The wakes that reach turbine i are entries first[i] to first[i + 1]."""
 
     order: Ints  # from upwind to downwind
@@ -62,40 +62,42 @@ class Network(NamedTuple):
     share: Floats
     delay: Ints  # periods, at least 1
     speed: Floats  # at the linearization point
-    load: Floats
+    thrust_sum: Floats
 
 
 @dataclass
-class FlowState(State):
+class FlowState(
+    State, formerly={"load": "thrust_sum", "network_speed": "graph_speed", "network_direction": "graph_direction"}
+):
     """What left each turbine in past periods, in rings whose newest column is `newest`."""
 
     exit_speed: Floats
-    load: Floats
+    thrust_sum: Floats
     newest: int
     wind_speed: float  # smoothed
     wind_direction: float
-    network_speed: float  # the wind that the network was last built for
-    network_direction: float
+    graph_speed: float  # the wind that the graph was last built for
+    graph_direction: float
 
 
 @kernel
 def deficit(
-    v: float, c: float, load: float, v0: float, load0: float, k: Coefficients
+    v: float, c: float, thrust_sum: float, v0: float, thrust_sum0: float, k: Coefficients
 ) -> tuple[float, float, float, float]:
-    """The deficit and its derivatives by v, c and load: eq. 2-12, or eq. 2-14 if linear."""
-    dv, dc, dload = k.c_vv * (v - v0), k.c_vct * (c - k.thrust), k.c_va * (load - load0)
+    """The deficit and its derivatives by v, c and thrust_sum: eq. 2-12, or eq. 2-14 if linear."""
+    dv, dc, d_thrust_sum = k.c_vv * (v - v0), k.c_vct * (c - k.thrust), k.c_va * (thrust_sum - thrust_sum0)
     reach = 0.0 if k.linear else 1.0
     c1 = k.thrust + reach * dc
     drive = (v0 + reach * dv) * (1 + k.kappa) - k.kappa
-    per_area = 1 / max(1 + 0.5 * k.kappa * (load0 + reach * dload), 0.5)
+    per_area = 1 / max(1 + 0.5 * k.kappa * (thrust_sum0 + reach * d_thrust_sum), 0.5)
     value = 0.5 * c1 * drive * per_area
-    by_v, by_c, by_load = (
+    by_v, by_c, by_thrust_sum = (
         0.5 * c1 * (1 + k.kappa) * per_area,
         0.5 * drive * per_area,
         -0.5 * k.kappa * value * per_area,
     )
-    value += (1 - reach) * (by_v * dv + by_c * dc + by_load * dload)
-    return value, k.c_vv * by_v, k.c_vct * by_c, k.c_va * by_load
+    value += (1 - reach) * (by_v * dv + by_c * dc + by_thrust_sum * d_thrust_sum)
+    return value, k.c_vv * by_v, k.c_vct * by_c, k.c_va * by_thrust_sum
 
 
 @kernel
@@ -120,49 +122,51 @@ def power(v: float, c: float, v0: float, k: Coefficients) -> tuple[float, float,
 
 
 @kernel
-def _settle(net: Network, thrust: Floats, k: Coefficients, is_point: bool) -> tuple[Floats, Floats, Floats]:
-    speed, load, exit_speed = np.ones(len(thrust)), thrust.copy(), np.empty(len(thrust))
-    for i in net.order:
-        for w in range(net.first[i], net.first[i + 1]):
-            speed[i] -= net.share[w] * (1 - exit_speed[net.source[w]])
-            load[i] += net.share[w] * load[net.source[w]]
-        v0, load0 = (speed[i], load[i]) if is_point else (net.speed[i], net.load[i])
-        exit_speed[i] = min(max(speed[i] - deficit(speed[i], thrust[i], load[i], v0, load0, k)[0], 0.02), 1.5)
-    return speed, load, exit_speed
+def _settle(graph: WakeGraph, thrust: Floats, k: Coefficients, is_point: bool) -> tuple[Floats, Floats, Floats]:
+    speed, thrust_sum, exit_speed = np.ones(len(thrust)), thrust.copy(), np.empty(len(thrust))
+    for i in graph.order:
+        for w in range(graph.first[i], graph.first[i + 1]):
+            speed[i] -= graph.share[w] * (1 - exit_speed[graph.source[w]])
+            thrust_sum[i] += graph.share[w] * thrust_sum[graph.source[w]]
+        v0, thrust_sum0 = (speed[i], thrust_sum[i]) if is_point else (graph.speed[i], graph.thrust_sum[i])
+        exit_speed[i] = min(
+            max(speed[i] - deficit(speed[i], thrust[i], thrust_sum[i], v0, thrust_sum0, k)[0], 0.02), 1.5
+        )
+    return speed, thrust_sum, exit_speed
 
 
 @kernel
 def _propagate(
-    net: Network, thrust: Floats, past_exit: Floats, past_load: Floats, newest: int, k: Coefficients
+    graph: WakeGraph, thrust: Floats, past_exit: Floats, past_thrust_sum: Floats, newest: int, k: Coefficients
 ) -> tuple[Floats, Floats, Floats, Floats]:
     count, steps = thrust.shape
     ring = past_exit.shape[1]
-    speed, load = np.ones((count, steps)), thrust.copy()
+    speed, thrust_sum = np.ones((count, steps)), thrust.copy()
     exit_speed, output = np.empty((count, steps)), np.empty((count, steps))
-    for i in net.order:
-        for w in range(net.first[i], net.first[i + 1]):
-            j, share, delay = net.source[w], net.share[w], net.delay[w]
+    for i in graph.order:
+        for w in range(graph.first[i], graph.first[i + 1]):
+            j, share, delay = graph.source[w], graph.share[w], graph.delay[w]
             column = (newest + 1 - delay) % ring
             for t in range(min(delay, steps)):
                 speed[i, t] -= share * (1 - past_exit[j, column])
-                load[i, t] += share * past_load[j, column]
+                thrust_sum[i, t] += share * past_thrust_sum[j, column]
                 column = column + 1 if column + 1 < ring else 0
             for t in range(delay, steps):
                 speed[i, t] -= share * (1 - exit_speed[j, t - delay])
-                load[i, t] += share * load[j, t - delay]
-        v0, load0 = net.speed[i], net.load[i]
+                thrust_sum[i, t] += share * thrust_sum[j, t - delay]
+        v0, thrust_sum0 = graph.speed[i], graph.thrust_sum[i]
         for t in range(steps):
             v, c = speed[i, t], thrust[i, t]
-            exit_speed[i, t] = min(max(v - deficit(v, c, load[i, t], v0, load0, k)[0], 0.02), 1.5)
+            exit_speed[i, t] = min(max(v - deficit(v, c, thrust_sum[i, t], v0, thrust_sum0, k)[0], 0.02), 1.5)
             output[i, t] = power(v, c, v0, k)[0]
-    return speed, load, exit_speed, output
+    return speed, thrust_sum, exit_speed, output
 
 
 class Trajectory(NamedTuple):
     """Arrays of [turbine, period]. Speeds and power are relative to the free wind's."""
 
     speed: Floats
-    load: Floats
+    thrust_sum: Floats
     exit_speed: Floats
     power: Floats
 
@@ -178,62 +182,66 @@ class FrandsenFlow:
         )
         longest = min(math.hypot(np.ptp(farm.x), np.ptp(farm.y)), LONGEST * farm.diameter.max())
         self._ring = math.ceil(longest / SLOWEST_WAKE / period) + 1
-        self._built: tuple[tuple[float, float], Network] | None = None
+        self._built: tuple[tuple[float, float], WakeGraph] | None = None
 
     def settle(self, thrust: Floats, wind_speed: float, wind_direction: float) -> FlowState:
         """The state after a long time at constant thrust."""
         state = FlowState(np.empty(0), np.empty(0), 0, wind_speed, wind_direction, wind_speed, wind_direction)
-        _, load, exit_speed = _settle(self.network(state), np.array(thrust), self.coefficients, False)
-        state.exit_speed, state.load = (np.repeat(row[:, None], self._ring, axis=1) for row in (exit_speed, load))
+        _, thrust_sum, exit_speed = _settle(self.graph(state), np.array(thrust), self.coefficients, False)
+        state.exit_speed, state.thrust_sum = (
+            np.repeat(row[:, None], self._ring, axis=1) for row in (exit_speed, thrust_sum)
+        )
         return state
 
     def follow_wind(self, state: FlowState, wind_speed: float, wind_direction: float) -> None:
-        """Let the wakes follow the free wind for one period. The network moves in small steps."""
+        """Let the wakes follow the free wind for one period. The graph moves in small steps."""
         rate = 1 - lag_pole(self.period, _WIND_TIME)
         state.wind_speed += rate * (wind_speed - state.wind_speed)
         state.wind_direction = (state.wind_direction + rate * turn(state.wind_direction, wind_direction)) % 360
-        if abs(state.wind_speed - state.network_speed) > 0.01 * state.network_speed:
-            state.network_speed = state.wind_speed
-        if abs(turn(state.network_direction, state.wind_direction)) > 0.1:
-            state.network_direction = state.wind_direction
+        if abs(state.wind_speed - state.graph_speed) > 0.01 * state.graph_speed:
+            state.graph_speed = state.wind_speed
+        if abs(turn(state.graph_direction, state.wind_direction)) > 0.1:
+            state.graph_direction = state.wind_direction
 
     def predict(self, state: FlowState, thrust: Floats) -> Trajectory:
         """The coming periods under the filtered thrust coefficients `thrust[turbine, period]`."""
         thrust = np.ascontiguousarray(thrust)
-        net = self.network(state)
-        return Trajectory(*_propagate(net, thrust, state.exit_speed, state.load, state.newest, self.coefficients))
+        graph = self.graph(state)
+        return Trajectory(
+            *_propagate(graph, thrust, state.exit_speed, state.thrust_sum, state.newest, self.coefficients)
+        )
 
     def commit(self, state: FlowState, trajectory: Trajectory) -> None:
         """Let the first period of a prediction pass."""
-        state.newest = (state.newest + 1) % state.load.shape[1]
+        state.newest = (state.newest + 1) % state.thrust_sum.shape[1]
         state.exit_speed[:, state.newest] = trajectory.exit_speed[:, 0]
-        state.load[:, state.newest] = trajectory.load[:, 0]
+        state.thrust_sum[:, state.newest] = trajectory.thrust_sum[:, 0]
 
     def travel_periods(self, state: FlowState, distance: Floats) -> Ints:
         """Eqs. 2-2 and 2-6."""
-        speed = max(self.settings.wake_speed_ratio * state.network_speed, SLOWEST_WAKE)
+        speed = max(self.settings.wake_speed_ratio * state.graph_speed, SLOWEST_WAKE)
         return np.rint(distance / speed / self.period).astype(np.int64)
 
-    def network(self, state: FlowState) -> Network:
-        wind = (state.network_speed, state.network_direction)
+    def graph(self, state: FlowState) -> WakeGraph:
+        wind = (state.graph_speed, state.graph_direction)
         if self._built is None or self._built[0] != wind:
             self._built = (wind, self._build(state))
         return self._built[1]
 
-    def _build(self, state: FlowState) -> Network:
+    def _build(self, state: FlowState) -> WakeGraph:
         farm, expansion = self.farm, self.settings.wake_expansion
-        wakes = nearest_wakes(farm, state.network_direction, expansion)
+        wakes = nearest_wakes(farm, state.graph_direction, expansion)
         length = wakes.distance / farm.diameter[wakes.source]
         strength = np.minimum((1 + 2 * expansion * FULL_STRENGTH) / (1 + 2 * expansion * length), 1.0) ** 2
         near = length <= LONGEST
-        net = Network(
-            order=np.argsort(wind_frame(farm, state.network_direction)[0], kind="stable"),
+        graph = WakeGraph(
+            order=np.argsort(wind_frame(farm, state.graph_direction)[0], kind="stable"),
             first=np.searchsorted(wakes.target[near], np.arange(len(farm) + 1)),
             source=wakes.source[near],
             share=(wakes.share * strength)[near],
             delay=np.maximum(self.travel_periods(state, wakes.distance[near]), 1),
             speed=np.empty(0),
-            load=np.empty(0),
+            thrust_sum=np.empty(0),
         )
-        speed, load, _ = _settle(net, np.full(len(farm), self.coefficients.thrust), self.coefficients, True)
-        return net._replace(speed=speed, load=load)
+        speed, thrust_sum, _ = _settle(graph, np.full(len(farm), self.coefficients.thrust), self.coefficients, True)
+        return graph._replace(speed=speed, thrust_sum=thrust_sum)

@@ -9,7 +9,7 @@ from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.physics.disk import wind_power
 
-FEATHERED = 90.0  # deg
+MIN_PITCH, FEATHERED = -10.0, 90.0  # deg
 _SPEED_RECOVERY_TIME = 8.0  # s
 
 

@@ -13,7 +13,7 @@ from windfmu.readers import document, units
 from windfmu.readers.layout_table import read_layout_table
 from windfmu.readers.layout_yaml import read_layout_yaml
 from windfmu.readers.options import LayoutOptions, TurbineOptions
-from windfmu.readers.site import Site, project
+from windfmu.readers.raw_layout import RawLayout, project
 from windfmu.readers.turbines import TurbineMaker, facts_of
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ def with_turbine_options(farm: Farm, turbine: TurbineOptions) -> Farm:
     return Farm(farm.x, farm.y, turbines, name=farm.name, air_density=farm.air_density, labels=farm.labels)
 
 
-def _metres(site: Site, unit: str, diameter: Floats) -> tuple[Floats, Floats]:
+def _metres(site: RawLayout, unit: str, diameter: Floats) -> tuple[Floats, Floats]:
     limits = (360, 90) if unit == "degrees" else (1e8, 1e8)
     if (outside := np.flatnonzero((np.abs(site.x) > limits[0]) | (np.abs(site.y) > limits[1]))).size:
         row, meant = outside[0], "a longitude and a latitude" if unit == "degrees" else "a position on Earth"
@@ -63,7 +63,7 @@ def _metres(site: Site, unit: str, diameter: Floats) -> tuple[Floats, Floats]:
     return factor * site.x, factor * site.y
 
 
-def _check_distances(site: Site, x: Floats, y: Floats, diameter: Floats) -> None:
+def _check_distances(site: RawLayout, x: Floats, y: Floats, diameter: Floats) -> None:
     """A wrong unit, a repeated row and a slipped digit all show here."""
     if overlap := first_overlap(x, y, diameter):
         first, second, distance = overlap

@@ -11,7 +11,7 @@ from windfmu.limits import MAX_DOCUMENT_BYTES, MAX_TURBINES
 from windfmu.readers import units
 from windfmu.readers.cells import degrees
 from windfmu.readers.options import LayoutOptions
-from windfmu.readers.site import Site
+from windfmu.readers.raw_layout import RawLayout
 from windfmu.readers.table import Column, Table, read_table
 from windfmu.readers.text import quoted
 from windfmu.readers.turbines import SPECIFIC_POWER, Facts, TurbineMaker, library_turbine
@@ -32,7 +32,7 @@ _FILLERS = {"turbine", "turbines", "wtg", "wt", "wind", "t", "in"}
 _UNITS = units.LENGTH | {"deg": 1.0, "°": 1.0, "degrees": 1.0, "diameters": 1.0, "d": 1.0}
 
 
-def read_layout_table(path: Path, options: LayoutOptions, maker: TurbineMaker) -> Site:
+def read_layout_table(path: Path, options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
     table = read_table(path, options, min_columns=2, limit=MAX_DOCUMENT_BYTES)
     if len(table) > MAX_TURBINES:
         raise table.error(MAX_TURBINES, f"the layout has {len(table)} turbines. The limit is {MAX_TURBINES}.")
@@ -53,7 +53,7 @@ def read_layout_table(path: Path, options: LayoutOptions, maker: TurbineMaker) -
     labels.sort(key=lambda column: (column.kind != "text", _bare_name(column) != "name"))
     places = [table.place(row) for row in range(len(table))]
     facts = _turbines(table, rest, maker)
-    return Site(
+    return RawLayout(
         x,
         y,
         unit,

@@ -10,7 +10,7 @@ from windfmu.arrays import Floats
 from windfmu.limits import MAX_TURBINES
 from windfmu.readers.document import Node, is_file, read_yaml
 from windfmu.readers.options import LayoutOptions
-from windfmu.readers.site import Site
+from windfmu.readers.raw_layout import RawLayout
 from windfmu.readers.text import quoted
 from windfmu.readers.turbines import FLORIS_LIBRARY, Facts, TurbineMaker, described_turbine, library_turbine
 
@@ -20,7 +20,7 @@ _MAX_LAYOUTS = 200
 _MAX_DISTORTION = 0.01  # of distances in a map projection
 
 
-def read_layout_yaml(path: Path, options: LayoutOptions, maker: TurbineMaker) -> Site:
+def read_layout_yaml(path: Path, options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
     root = read_yaml(path)
     if root.get("farm"):
         return _floris(root, maker)
@@ -53,7 +53,7 @@ def _place(node: Node) -> str:
     return f"{node.source.path}, line {node.line}"
 
 
-def _floris(root: Node, maker: TurbineMaker) -> Site:
+def _floris(root: Node, maker: TurbineMaker) -> RawLayout:
     farm = root.need("farm")
     x, y, places = _positions(farm, "layout_x", "layout_y")
 
@@ -78,7 +78,7 @@ def _floris(root: Node, maker: TurbineMaker) -> Site:
         return {"name": name}
 
     types = _each(listed, len(x), one_for_all=True) if (listed := farm.get("turbine_type")) else []
-    site = Site(x, y, "m", [facts(entry) for entry in types], places, [_place(entry) for entry in types])
+    site = RawLayout(x, y, "m", [facts(entry) for entry in types], places, [_place(entry) for entry in types])
     if not types:
         site.turbines, site.turbine_places = [{}] * len(x), [_place(farm)] * len(x)
     if density := root.get("flow_field", "air_density"):
@@ -86,7 +86,7 @@ def _floris(root: Node, maker: TurbineMaker) -> Site:
     return site
 
 
-def _windio(root: Node, farms: list[Node], options: LayoutOptions) -> Site:
+def _windio(root: Node, farms: list[Node], options: LayoutOptions) -> RawLayout:
     """The farms of a list share a site and are joined. The layouts of one farm are alternatives."""
     choices = [(farm, layout) for farm in farms for layout in _layouts(farm.need("layouts"))]
     if options.layout > len(choices) or (len(choices) > len(farms) and not options.layout):
@@ -97,7 +97,7 @@ def _windio(root: Node, farms: list[Node], options: LayoutOptions) -> Site:
         choices = [choices[options.layout - 1]]
     elif len(choices) > 1:
         log.warning("%s: its %d farms are joined into one. farm.layout picks one of them.", root.place, len(choices))
-    site = Site(np.empty(0), np.empty(0), "", [], [], [])
+    site = RawLayout(np.empty(0), np.empty(0), "", [], [], [])
     described, systems = cache(described_turbine), set()
     for farm, layout in choices:
         coordinates = layout.need("coordinates")
@@ -148,7 +148,7 @@ def _types(farm: Node, layout: Node, count: int) -> list[Node | None]:
     return types
 
 
-def _apply_crs(site: Site, node: Node) -> None:
+def _apply_crs(site: RawLayout, node: Node) -> None:
     """Coordinates stay as they are if their system keeps distances. Otherwise they become longitude and latitude."""
     from pyproj import CRS, Proj
     from pyproj.exceptions import ProjError

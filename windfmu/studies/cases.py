@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from windfmu._version import __version__
-from windfmu.cosim.components import component
-from windfmu.cosim.runner import run
-from windfmu.cosim.scenario import SECTIONS, Document, Scenario
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.builtin import BUILTIN_FARMS
+from windfmu.host.components import component
 from windfmu.model.registry import Role, load_model, sources_of, split_source
+from windfmu.runner import run
+from windfmu.scenario.loading import SECTIONS, Document, Scenario
 from windfmu.studies.tables import Row
 
 CHOSEN_ROLES: tuple[Role, ...] = ("controller", "plant")

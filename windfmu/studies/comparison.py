@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from windfmu.cosim.components import component
-from windfmu.cosim.outputs import OutputFolder
-from windfmu.cosim.result import Result
-from windfmu.cosim.runner import run
-from windfmu.cosim.scenario import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.cosim.system import Progress
 from windfmu.errors import SimulationError, UserError
+from windfmu.host.components import component
 from windfmu.model.registry import short_name
+from windfmu.results.outputs import OutputFolder
+from windfmu.results.result import Result
+from windfmu.runner import run
+from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.studies.tables import Row, cell, measures_in, seed_range, write_table
 from windfmu.studies.variation import settings_for
 

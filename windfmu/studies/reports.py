@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from windfmu.cosim.page import Section, new_figure, plot_style, write_page
-from windfmu.cosim.plots import envelope, time_axes
-from windfmu.cosim.result import Result
-from windfmu.cosim.summary import describe_reference
+from windfmu.report.page import Section, write_page
+from windfmu.report.summary import describe_reference
+from windfmu.results.plots import envelope, new_figure, plot_style, time_axes
+from windfmu.results.result import Result
 from windfmu.studies.tables import Measure, Row, mean_and_margin, measures_in
 
 _INTERVALS = "Means over the seeds, with 95 % confidence intervals where there are several."

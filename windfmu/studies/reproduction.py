@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 
-from windfmu.cosim.page import Section, plot_style, write_page
-from windfmu.cosim.runner import collected_warnings
 from windfmu.cosim.system import Progress
 from windfmu.errors import unknown_name
 from windfmu.files import replacing
+from windfmu.report.page import Section, write_page
+from windfmu.results.plots import plot_style
+from windfmu.runner import collected_warnings
 
 PAPERS = ("boersma", "vandescheur", "mark", "guo", "shapiro")
 

@@ -9,9 +9,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from windfmu.cosim.scenario import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.cosim.system import Progress
 from windfmu.errors import UserError
+from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.studies.cases import CHOSEN_ROLES, Case, Luggage, failure, run_case
 from windfmu.studies.cluster import run_on_cluster
 from windfmu.studies.journal import Journal

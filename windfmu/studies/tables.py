@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from windfmu.cosim.recording import spreadsheet_text
 from windfmu.errors import UserError
 from windfmu.files import replacing
+from windfmu.results.recording import spreadsheet_text
 
 Row = dict[str, Any]
 MAX_RUNS = 100_000

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from windfmu.cosim.scenario import Choice
 from windfmu.errors import unknown_name
 from windfmu.model.registry import Role, load_model
+from windfmu.scenario.loading import Choice
 
 
 def settings_for(name: str, role: Role, rivals: Sequence[str], settings: Mapping[str, Any]) -> dict[str, Any]:

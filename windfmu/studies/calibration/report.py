@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from windfmu.cosim.page import Section, new_figure, plot_style, write_page
-from windfmu.cosim.plots import envelope, time_axes
 from windfmu.physics.frandsen import FrandsenSettings
-from windfmu.studies.calibration.result import SETTINGS_FILE, Calibration, Comparison
+from windfmu.report.page import Section, write_page
+from windfmu.results.plots import envelope, new_figure, plot_style, time_axes
+from windfmu.studies.calibration.result import SETTINGS_FILE, Calibration, FittedTrace
 
 _MOST_PANELS, _PANEL_COLUMNS = 10, 5
 _LEVELS = {
@@ -37,7 +37,7 @@ def write_report(path: Path, calibration: Calibration) -> None:
         write_page(path, "Calibration of the wake model", f"{farm.name}, {len(farm)} turbines", sections)
 
 
-def _farm_power(comparison: Comparison) -> Figure:
+def _farm_power(comparison: FittedTrace) -> Figure:
     figure, trace = new_figure(3.2), comparison.trace
     axes = time_axes(figure, "Power (MW)")
     for power, style in (
@@ -50,7 +50,7 @@ def _farm_power(comparison: Comparison) -> Figure:
     return figure
 
 
-def _turbine_power(comparison: Comparison) -> Figure:
+def _turbine_power(comparison: FittedTrace) -> Figure:
     trace = comparison.trace
     shown = np.unique(np.linspace(0, len(trace.power) - 1, _MOST_PANELS).round().astype(int))
     rows = -(-len(shown) // _PANEL_COLUMNS)

@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 SETTINGS_FILE, REPORT_FILE, STEP_TEST_FILE = "calibration.toml", "calibration.html", "step_test.csv"
 
 
-class Comparison(NamedTuple):
+class FittedTrace(NamedTuple):
     """A trace beside the power that the controller's default model and the fitted one give for it."""
 
     role: str
@@ -37,7 +37,7 @@ class Calibration:
     """`settings` are those of the wake MPCs. The first comparison is the fit, and the second any validation."""
 
     settings: dict[str, Any]
-    comparisons: list[Comparison]
+    comparisons: list[FittedTrace]
     farm: Farm
     folder: Path | None
     warnings: list[str]

@@ -10,14 +10,14 @@ import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.cosim.baseline import conditions
-from windfmu.cosim.components import component
-from windfmu.cosim.playlist import load_playlist, reference_settings
-from windfmu.cosim.recording import Recording
-from windfmu.cosim.scenario import Scenario
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST, power_from_thrust
+from windfmu.host.components import component
 from windfmu.model.reference import Reference
+from windfmu.results.recording import Recording
+from windfmu.scenario.loading import Scenario
+from windfmu.scenario.playlist import load_playlist, reference_settings
 from windfmu.studies.calibration.trace import MOST_VALUES
 
 _LOWEST, _MIDDLE = 0.3, 0.6  # C_T

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from windfmu.cosim.outputs import OutputFolder
-from windfmu.cosim.runner import collected_warnings
-from windfmu.cosim.scenario import DEFAULT_SCENARIO, PathLike, Scenario, builtin_scenarios, load_scenario
 from windfmu.cosim.system import Progress
 from windfmu.errors import UserError, unknown_name
 from windfmu.farm import Farm
 from windfmu.files import replacing
 from windfmu.physics.frandsen import FrandsenSettings
 from windfmu.readers.recording import read_recording
+from windfmu.results.outputs import OutputFolder
+from windfmu.runner import collected_warnings
+from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, builtin_scenarios, load_scenario
 from windfmu.studies.calibration.fit import WakeModel, best_fit
-from windfmu.studies.calibration.result import REPORT_FILE, SETTINGS_FILE, STEP_TEST_FILE, Calibration, Comparison
+from windfmu.studies.calibration.result import REPORT_FILE, SETTINGS_FILE, STEP_TEST_FILE, Calibration, FittedTrace
 from windfmu.studies.calibration.step_test import step_test
 from windfmu.studies.calibration.trace import Trace, to_trace
 
@@ -61,9 +61,9 @@ def calibrate(
             trace = to_trace(f"a step test on {Path(scenario.plant.name).name}", signals, layout, scenario.wind, None)
         model, fitted = best_fit(layout, trace, start, held, forms, lambda done: report_progress("Fit", done))
 
-    def compared(role: str, trace: Trace, anchored: bool) -> Comparison:
+    def compared(role: str, trace: Trace, anchored: bool) -> FittedTrace:
         default = WakeModel(layout).predict(FrandsenSettings(), trace, anchored)
-        return Comparison(role, trace, default, model.predict(fitted, trace, anchored))
+        return FittedTrace(role, trace, default, model.predict(fitted, trace, anchored))
 
     calibration = Calibration(
         {"linearization": "fixed" if model.linear else "plan", **fitted.model_dump()},

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.cosim.sections import WindSection
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import thrust_from_local
+from windfmu.scenario.sections import WindSection
 
 _SHORTEST_PERIOD = 1.0  # s
 _FEWEST_ROWS = 20

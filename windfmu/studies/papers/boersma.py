@@ -1,22 +1,18 @@
 """Boersma et al. (2019), Tables II and III: the tracking error against the samples and the wind's uncertainty."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 from windfmu.arrays import Floats
-from windfmu.control import Measurements, Supervisor
-from windfmu.cosim.page import Section, new_figure
-from windfmu.cosim.plots import time_axes
-from windfmu.cosim.scenario import load_scenario
-from windfmu.cosim.sensors import Sensors
 from windfmu.cosim.system import Progress
-from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.model import PlantInputs
-from windfmu.model.registry import load_model
-from windfmu.model.regulation import synthetic_regulation
+from windfmu.host.stepping import open_plant
+from windfmu.report.page import Section
+from windfmu.results.plots import new_figure, time_axes
+from windfmu.runner import run_scenario
+from windfmu.scenario.loading import load_scenario
 
 TITLE = "Boersma, Doekemeijer, Keviczky and van Wingerden (2019): stochastic MPC"
 
@@ -45,43 +41,11 @@ def tracking_error(case: Case, seed: int, duration: int) -> Floats:
     """
     paper = {"controller.mean_wind": "measured", "sensors.wind_noise": 0} if case.samples else {}
     chosen = {"controller.samples": case.samples, "controller.wind_deviation": case.deviation}
-    scenario = load_scenario("uncertain-wind-9", seed=seed, settings=paper | chosen)
-    farm, wind, shape = scenario.load_farm(), scenario.wind, scenario.reference
-    running = np.ones(len(farm), dtype=bool)
-
-    def model(name: str, **settings: Any) -> Any:
-        kind = load_model(name)
-        return kind(farm, kind.settings_class.parse(settings | {"seed": seed}))
-
-    def inputs(thrust: Floats) -> PlantInputs:
-        setpoints = {"power_setpoint": farm.rated_power, "thrust_coefficient_setpoint": thrust}
-        return PlantInputs(free_wind_speed=wind.speed, wind_direction=wind.direction, available=running, **setpoints)
-
-    def settled(thrust: float, turbulence: float) -> tuple[Any, Any]:
-        plant = model(scenario.plant.name, initial_thrust_coefficient=thrust, turbulence_intensity=turbulence)
-        return plant, plant.start(inputs(np.zeros(len(farm))))
-
-    def surplus(thrust: float) -> float:
-        return float(settled(thrust, wind.turbulence_intensity)[1].power.sum() - reference[0])
-
-    signal = np.interp(np.arange(duration + 100), *synthetic_regulation(seed))
-    reference = (shape.base + shape.amplitude * signal) * settled(BETZ_THRUST, 0.0)[1].power.sum()  # eq. 9
-    start = optimize.brentq(surplus, 0.0, BETZ_THRUST) if surplus(BETZ_THRUST) > 0 else BETZ_THRUST
-    plant, now = settled(start, wind.turbulence_intensity)
-    controller = Supervisor(model(scenario.controller.name, actuation_delay=0, **scenario.controller.settings))
-    sensors, error = Sensors(scenario, len(farm)), np.empty(duration)
-    for k in range(duration):
-        read = sensors.read({"power": now.power, "wind_speed": now.wind_speed}, k)
-        measured = Measurements(
-            power_reference=reference[k],
-            preview=reference[k + 1 : k + 100],
-            power=read["power"],
-            wind_speed=read["wind_speed"],
-            available=running,
-        )
-        now = plant.step(inputs(controller.step(measured).setpoints.thrust_coefficient))
-        error[k] = now.power.sum() - reference[k + 1]
-    return error
+    scenario = load_scenario("uncertain-wind-9", seed=seed, duration=duration, settings=paper | chosen)
+    with open_plant(scenario.plant.name, scenario.load_farm()) as plant:
+        greedy = plant.step(0, free_wind_speed=scenario.wind.speed)["farm_power"]  # without turbulence, as in eq. 9
+    result = run_scenario(scenario, greedy_power=greedy)
+    return np.asarray(result["farm_power"] - result["power_reference"])[1:]
 
 
 def experiments(seeds: int, duration: int, progress: Progress) -> dict[Case, Floats]:

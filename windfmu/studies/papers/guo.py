@@ -1,20 +1,19 @@
 """Guo, Rotea and Summers, Figures 3 to 6: the optimal gains and efficiencies of a row of ten under noise."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from windfmu.arrays import Floats
-from windfmu.control import Measurements, Supervisor
-from windfmu.cosim.page import Section, new_figure
 from windfmu.cosim.system import Progress
 from windfmu.farm import Farm
 from windfmu.farm.builtin import grid
 from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.model import PlantInputs
-from windfmu.model.registry import load_model
+from windfmu.host.stepping import open_controller, open_plant
 from windfmu.physics.disk import wind_power
+from windfmu.report.page import Section
+from windfmu.results.plots import new_figure
 
 TITLE = "Guo, Rotea and Summers: stochastic dynamic programming"
 
@@ -32,26 +31,17 @@ class _Outcome(NamedTuple):
 
 
 def _outcome(farm: Farm, **moments: float) -> _Outcome:
-    def model(name: str, **settings: Any) -> Any:
-        kind = load_model(name)
-        return kind(farm, kind.settings_class.parse(moments | settings))
+    with open_controller("dp_policy", farm, moments) as controller:
+        policy = controller.step(0, wind_speed=_WIND_SPEED)
 
-    running, wind = np.ones(len(farm), dtype=bool), np.full(len(farm), _WIND_SPEED)
-    measured = Measurements(power_reference=0.0, power=0 * wind, wind_speed=wind, available=running)
-    command = Supervisor(model("dp_policy")).step(measured)
-
-    def simulate(thrust: Floats) -> Floats:
-        plant = model("stochastic_cascade", time_constant=0, operating_limits=False)
-        setpoints = {"power_setpoint": farm.rated_power, "thrust_coefficient_setpoint": thrust}
-        inputs = PlantInputs(free_wind_speed=_WIND_SPEED, wind_direction=270.0, available=running, **setpoints)
-        plant.start(inputs)
-        power = np.array([plant.step(inputs).power for _ in range(_DRAWS)])
+    def simulate(thrust: Floats | float) -> Floats:
+        with open_plant("stochastic_cascade", farm, moments | {"time_constant": 0, "operating_limits": False}) as plant:
+            plant.step(0, free_wind_speed=_WIND_SPEED, thrust_coefficient_setpoint=thrust)
+            power = np.array([plant.step(time + 1)["power"] for time in range(_DRAWS)])
         return np.asarray((power / wind_power(farm, _WIND_SPEED)).reshape(-1, _TURBINES).sum(axis=1))
 
-    gains, efficiency = (
-        np.ravel(command.extra[name])[:_TURBINES] for name in ("induction_gain", "predicted_efficiency")
-    )
-    return _Outcome(gains, efficiency, simulate(command.setpoints.thrust_coefficient), simulate(0 * wind + BETZ_THRUST))
+    gains, efficiency = (policy[name][:_TURBINES] for name in ("induction_gain", "predicted_efficiency"))
+    return _Outcome(gains, efficiency, simulate(policy["thrust_coefficient_setpoint"]), simulate(BETZ_THRUST))
 
 
 def _plots(symbol: str, outcomes: dict[float, _Outcome]) -> Figure:

@@ -6,18 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from windfmu.arrays import Floats
-from windfmu.control import Measurements, Supervisor
-from windfmu.cosim.fatigue import load_metrics
-from windfmu.cosim.page import Section, new_figure
-from windfmu.cosim.plots import time_axes
-from windfmu.cosim.scenario import load_scenario
 from windfmu.cosim.system import Progress
-from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.model import PlantInputs, PlantOutputs
-from windfmu.model.registry import load_model
+from windfmu.report.page import Section
+from windfmu.results.fatigue import load_metrics
+from windfmu.results.plots import new_figure, time_axes
+from windfmu.runner import run_scenario
+from windfmu.scenario.loading import load_scenario
 
 TITLE = "Mark and Liu (2023): distributionally robust MPC"
 
@@ -52,39 +48,9 @@ _TRAINING_SEED, _TRAINING_SAMPLES, _ARMA_ORDER = 1000, 1000, 3
 def simulate(controller: str, seed: int, duration: int, **settings: Any) -> dict[str, Floats]:
     """The signals of `fatigue-5`. The models run in this process, because starting FMUs would take longer."""
     chosen = {f"controller.{name}": value for name, value in settings.items()}
-    scenario = load_scenario("fatigue-5", controller=controller, settings=chosen)
-    farm, wind, target = scenario.load_farm(), scenario.wind, scenario.reference.power
-    running, plant_class = np.ones(len(farm), dtype=bool), load_model(scenario.plant.name)
-
-    def inputs(power: Floats) -> PlantInputs:
-        setpoints = {"power_setpoint": power, "thrust_coefficient_setpoint": np.zeros(len(farm))}
-        return PlantInputs(free_wind_speed=wind.speed, wind_direction=wind.direction, available=running, **setpoints)
-
-    def settled(thrust: float) -> tuple[Any, PlantOutputs]:
-        own = {"initial_thrust_coefficient": thrust, "turbulence_intensity": wind.turbulence_intensity, "seed": seed}
-        plant: Any = plant_class(farm, plant_class.settings_class.parse(scenario.plant.settings | own))
-        return plant, plant.start(inputs(farm.rated_power))
-
-    def surplus(thrust: float) -> float:
-        return float(settled(thrust)[1].power.sum() - target)
-
-    plant, now = settled(
-        optimize.brentq(surplus, 0, BETZ_THRUST, xtol=1e-4) if surplus(BETZ_THRUST) > 0 else BETZ_THRUST
-    )
-    kind: Any = load_model(controller)
-    supervisor = Supervisor(
-        kind(farm, kind.settings_class.parse(scenario.controller.settings | {"actuation_delay": 0}))
-    )
-    rows, setpoints = [now], [now.power]
-    for _ in range(duration):
-        sensed = {name: getattr(now, name) for name in ("power", "wind_speed", "rotor_speed", "pitch")}
-        measured = Measurements(power_reference=target, preview=np.array([target]), available=running, **sensed)
-        setpoints.append(supervisor.step(measured).setpoints.power)
-        rows.append(now := plant.step(inputs(setpoints[-1])))
-    names = ("power", "wind_speed", "tower_moment", "shaft_torque")
-    return {name: np.array([getattr(row, name) for row in rows]) for name in names} | {
-        "power_setpoint": np.array(setpoints)
-    }
+    scenario = load_scenario("fatigue-5", controller=controller, seed=seed, duration=duration, settings=chosen)
+    result = run_scenario(scenario, greedy_power=scenario.reference.power)  # a constant reference needs no true one
+    return {name: result[name] for name in ("power", "wind_speed", "tower_moment", "shaft_torque", "power_setpoint")}
 
 
 def experiments(seeds: int, duration: int, progress: Progress) -> tuple[dict[Case, Floats], dict[Case, Floats]]:

@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from windfmu.cosim import plots
-from windfmu.cosim.flow_picture import flow_section
-from windfmu.cosim.page import Section, new_figure
-from windfmu.cosim.result import Result
-from windfmu.cosim.runner import run
 from windfmu.cosim.system import Progress
+from windfmu.report.flow_picture import flow_section
+from windfmu.report.page import Section
+from windfmu.results import plots
+from windfmu.results.plots import new_figure
+from windfmu.results.result import Result
+from windfmu.runner import run
 
 TITLE = "Shapiro, Meyers, Meneveau and Gayme: pitch and torque control"
 

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from windfmu.arrays import Floats
-from windfmu.cosim.page import Section, new_figure
-from windfmu.cosim.plots import time_axes
-from windfmu.cosim.runner import run
 from windfmu.cosim.system import Progress
+from windfmu.report.page import Section
+from windfmu.results.plots import new_figure, time_axes
+from windfmu.runner import run
 
 TITLE = "van de Scheur (2020): centralized and distributed MPC"
 

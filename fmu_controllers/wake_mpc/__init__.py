@@ -1,0 +1,1 @@
+"""What the centralized and the distributed MPC share: the prediction model, its problem and the exact solver."""

@@ -1,0 +1,161 @@
+"""Where a real flow departs from the wake model, learnt from the turbines' measured power.
+
+With s = -ln(1 - a), s_lag the same behind a lag of 5 s, and v the model's wind, a turbine's power changes as
+
+    ln P = ln P_model + 3 (overshoot (s - s_lag) + slip s_lag - fading ln v).
+
+`overshoot`: the air takes seconds to slow down, so a change of thrust first moves power by far more than the disk
+law says. `slip`: it never slows down as much as momentum theory says, so power still rises at C_T = 8/9. `fading`:
+wakes are weaker than modelled. Each is between 0 and 1, and is 0 on a plant that follows the model.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windfmu.arrays import Bools, Floats, Ints
+from windfmu.jit import kernel
+from windfmu.model import State
+from windfmu.physics.disk import lag_pole
+
+_INDUCTION_TIME = 5.0  # s
+_SMOOTHING_TIME = 20.0  # s; a wake that arrives this early or late still counts as having arrived
+_NEAR_TIME = 25.0  # s ahead, beyond which no plan is made to profit from the overshoot
+_MEMORY_TIME = 400.0  # s
+_DOUBT = 10.0  # weight of the belief in the model, in independent samples of the unexplained error
+_NEGLIGIBLE = 0.05  # of a weight
+_TRIVIAL = 3e-6  # error, over rated power
+NO_EVIDENCE = np.zeros(2 * 4 * 4 + 2)
+
+
+@kernel
+def _slowing(thrust: float) -> float:
+    """s."""
+    return float(-np.log(0.5 + 0.5 * np.sqrt(max(1 - thrust, 0.1))))
+
+
+@kernel
+def _terms(thrust: Floats, speed: Floats, lagged: Floats, pole: float) -> Floats:
+    """What the three weights multiply, as [term, turbine, period] and counted from the first period."""
+    count, periods = thrust.shape
+    terms = np.empty((3, count, periods))
+    for i in range(count):
+        s_lag, lead = lagged[i], _slowing(thrust[i, 0]) - lagged[i]
+        for t in range(periods):
+            s = _slowing(thrust[i, t])
+            terms[0, i, t], terms[1, i, t] = 3 * (s - s_lag - lead), 3 * (s_lag - lagged[i])
+            terms[2, i, t] = -3 * np.log(max(speed[i, t], 0.02) / max(speed[i, 0], 0.02))
+            s_lag = pole * s_lag + (1 - pole) * s
+    return terms
+
+
+@kernel
+def _follow(lagged: Floats, thrust: Floats, pole: float) -> None:
+    for i in range(len(lagged)):
+        lagged[i] = pole * lagged[i] + (1 - pole) * _slowing(thrust[i])
+
+
+@kernel
+def _regress(moments: Floats, samples: float, floor: float) -> Floats:
+    """Ridge regression of the last variable on the others, from their sums of products."""
+    causes, cross, unit = moments[:-1, :-1], moments[-1, :-1], np.eye(len(moments) - 1)
+    unexplained = max(moments[-1, -1] - np.sum(cross * np.linalg.solve(causes + floor * unit, cross)), 0.0)
+    return np.linalg.solve(causes + (_DOUBT * unexplained / samples + floor) * unit, cross)
+
+
+@dataclass
+class LearntMismatch(State, formerly={"Lessons": "LearntMismatch"}):
+    """What the whole farm has shown so far. Replaced as a whole, never changed."""
+
+    evidence: Floats = field(default_factory=NO_EVIDENCE.copy)
+    periods: float = 0.0
+    weights: Floats = field(default_factory=lambda: np.zeros(3))  # overshoot, slip, fading
+
+    def updated(self, evidence: Floats, period: float) -> "LearntMismatch":
+        """With one more period of `Mismatch.evidence`, summed over the farm.
+
+        The overshoot shows within one period. The other two show in the smoothed errors.
+        """
+        if not evidence.any():
+            return self
+        memory = lag_pole(period, _MEMORY_TIME)
+        evidence, periods = memory * self.evidence + evidence, memory * self.periods + 1
+        (sudden, smoothed), (samples, floor) = evidence[:-2].reshape(2, 4, 4), evidence[-2:]
+        overshoot = min(max(_regress(sudden, periods, floor)[0], 0.0), 1.0)
+        rest = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [-overshoot, 0, 0, 1]])
+        slip, fading = _regress(rest @ smoothed @ rest.T, (1 - lag_pole(period, _SMOOTHING_TIME)) * samples, floor)
+        weights = np.minimum([overshoot, slip, fading], 1.0)
+        return LearntMismatch(evidence, periods, np.where(weights > _NEGLIGIBLE, weights, 0.0))
+
+
+@dataclass
+class Mismatch(State, formerly={"lessons": "learnt"}):
+    """The turbines' side: the evidence that they give, and the corrections that they get."""
+
+    period: float
+    lagged: Floats  # s_lag
+    power: Floats  # as last measured
+    smoothed: Floats  # [row, turbine]: what each term adds to the change of power, then the model's error
+    expected: Floats | None = None  # the same rows for this period alone, with the model's change last
+    learnt: LearntMismatch = field(default_factory=LearntMismatch)
+
+    @classmethod
+    def settled(cls, period: float, thrust: Floats, power: Floats) -> "Mismatch":
+        lagged = np.zeros(len(thrust))
+        _follow(lagged, thrust, 0.0)
+        _regress(np.eye(2), 1.0, 1.0)  # compiled now, with the rest of a controller's first step
+        return cls(period, lagged, power.copy(), np.zeros((4, len(thrust))))
+
+    @property
+    def weights(self) -> Floats:
+        return self.learnt.weights
+
+    def evidence(self, power: Floats, running: Bools, rated_power: Floats) -> Floats:
+        """Take in this period's measurement. Returns sums of products, the count, and the size of a trivial error."""
+        if self.expected is None:
+            return NO_EVIDENCE
+        rows = np.vstack([self.expected[:3], power - self.power - self.expected[3]]) * running
+        pole = lag_pole(self.period, _SMOOTHING_TIME)
+        self.smoothed, self.power, self.expected = pole * self.smoothed + (1 - pole) * rows, power.copy(), None
+        floor = np.sum((_TRIVIAL * rated_power) ** 2)
+        return np.concatenate([(rows @ rows.T).ravel(), (self.smoothed @ self.smoothed.T).ravel(), [len(power), floor]])
+
+    def corrected(self, thrust: Floats, speed: Floats, power: Floats) -> Floats:
+        """The model's `power`, corrected along a trajectory of [turbine, period] that starts now."""
+        if not self.weights.any():
+            return power
+        terms = _terms(thrust, speed, self.lagged, lag_pole(self.period, _INDUCTION_TIME))
+        return np.asarray(power * np.exp(np.tensordot(self.weights, terms, 1)))
+
+    def bands(self, first: Ints, delay: Ints, gain: Floats, thrust: Floats, power: Floats) -> tuple[Ints, Ints, Floats]:
+        """The bands of a `TrackingProblem`, corrected along the model's `thrust` and `power`.
+
+        Slip multiplies the rotor's force by exp(2 slip s), and so its wake. Each turbine gets one more band, which
+        takes the overshoot back once the flow has caught up.
+        """
+        if not self.weights.any():
+            return first, delay, gain
+        overshoot, slip, fading = self.weights
+        root = np.sqrt(np.maximum(1 - thrust, 0.1))
+        slope = 0.5 / (root * (1 + root))  # ds/dC_T
+        nearness = 1 / (1 + (self.period * np.arange(thrust.shape[1]) / _NEAR_TIME) ** 4)
+        passing = max(overshoot - slip, 0.0) * nearness * 3 * slope * power
+        own = gain[first[:-1]] + slip * 3 * slope * power + passing
+        force_slope = (2 / (1 + root)) ** (2 * slip) * (1 + 2 * slip * thrust * slope)
+        gain = gain * np.repeat((1 - fading) * force_slope, np.diff(first), axis=0)
+        gain[first[:-1]] = own
+        later, ends = max(round(_INDUCTION_TIME / self.period), 1), first[1:]
+        if overshoot <= slip or later >= gain.shape[1]:
+            return first, delay, gain
+        return first + np.arange(len(first)), np.insert(delay, ends, later), np.insert(gain, ends, -passing, axis=0)
+
+    def advance(self, thrust: Floats, speed: Floats, power: Floats) -> float:
+        """Move on by one period, and return what the mismatch adds to the change of farm power.
+
+        The arguments are the model's, as [turbine, now and next].
+        """
+        pole = lag_pole(self.period, _INDUCTION_TIME)
+        terms = _terms(thrust, speed, self.lagged, pole)[:, :, 1] * power.mean(axis=1)
+        self.expected = np.vstack([terms, power[:, 1] - power[:, 0]])
+        _follow(self.lagged, thrust[:, 0].copy(), pole)
+        return float(np.sum(self.weights @ terms))

@@ -1,0 +1,189 @@
+"""The estimate and the prediction of the wake MPCs: from measurements to a `TrackingProblem`."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fmu_controllers.wake_mpc.mismatch import Mismatch
+from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
+from fmu_controllers.wake_mpc.sensitivity import power_bands
+from fmu_controllers.wake_mpc.settings import WakeMpcSettings
+from windfmu.arrays import Floats
+from windfmu.control.forecast import Trend
+from windfmu.farm import Farm
+from windfmu.jit import kernel
+from windfmu.model import ControllerInputs, Response, State
+from windfmu.physics.disk import lag_pole, thrust_for_power, wind_power
+from windfmu.physics.frandsen import FlowState, FrandsenFlow, Trajectory
+
+FIRST_ROUNDS = 3  # of linearizing and solving, while there is no plan yet
+WIND_TIME = 5.0  # s over which measured wind is smoothed
+PROXIMITY = 0.002  # pull towards the last plan, relative to the weight on moves
+HISTORY = 24  # periods of past setpoints; more than the longest delay
+
+
+@dataclass
+class PredictorState(State):
+    flow: FlowState
+    thrust: Floats  # filtered, now
+    sent: Floats  # [turbine, age]: past setpoints, newest first
+    plan: Floats  # [turbine, period]: future setpoints
+    free_wind: Floats  # per turbine: the free wind that explains its measured wind
+    power: float  # the farm's, now
+    explained_power: float  # the last measurement plus the model's change since
+    mismatch: Mismatch
+    drift: Trend = field(default_factory=Trend)  # of the power that the model does not explain
+
+
+class Prediction(NamedTuple):
+    """The farm under the last plan. Column 0 is now; the last `horizon` columns are those the plan decides."""
+
+    problem: TrackingProblem
+    trajectory: Trajectory
+    scale: Floats  # from the trajectory's power to W
+
+
+@kernel
+def filtered_thrust(start: Floats, setpoints: Floats, pole: float) -> Floats:
+    """Eq. 2-20, with `start` as the first column."""
+    thrust = np.empty((len(start), setpoints.shape[1] + 1))
+    for i in range(len(start)):
+        c = thrust[i, 0] = start[i]
+        for t in range(setpoints.shape[1]):
+            c = thrust[i, t + 1] = pole * c + (1 - pole) * setpoints[i, t]
+    return thrust
+
+
+@kernel
+def allow_for_curvature(own_gain: Floats, thrust: Floats, output: Floats, surplus: Floats, total: Floats) -> Floats:
+    """Power is concave in C_T and flat at 8/9, where its slope alone would mislead in both directions.
+
+    Where the plan falls short, this returns the curvature term of Newton's method as damping. Where it gives too
+    much, `own_gain` becomes the secant to the thrust that sheds the surplus. Both vanish as the plan is met.
+    """
+    damping = np.empty_like(thrust)
+    for i in range(len(thrust)):
+        for t in range(thrust.shape[1]):
+            c, own = max(thrust[i, t], 0.01), max(output[i, t], 0.0)
+            root = np.sqrt(max(1 - c, 0.1))
+            curvature = own * (1 / root + c / (4 * root**3)) / (c * (1 + root))
+            damping[i, t] = curvature * max(-surplus[t], 0.0)
+            shed = own * min(max(surplus[t], 0.0) / total[t], 1.0)
+            own_gain[i, t] = 0.5 * (own_gain[i, t] + np.sqrt(own_gain[i, t] ** 2 + 2 * curvature * shed))
+    return damping
+
+
+def thrust_bounds(farm: Farm, settings: WakeMpcSettings, inputs: ControllerInputs) -> tuple[Floats, Floats]:
+    """Eq. 3-6, narrowed for turbines that are at their rating, stopped or rejoining."""
+    most = thrust_for_power(farm, inputs.wind_speed, inputs.available_power / inputs.efficiency * (1 + 1e-9))
+    upper = np.minimum(most, settings.max_thrust)
+    lower = np.full(len(upper), settings.min_thrust)
+    if inputs.least_power is not None:  # the cost alone would leave a restarted turbine idle
+        lower = np.maximum(lower, thrust_for_power(farm, inputs.wind_speed, inputs.least_power / inputs.efficiency))
+    return np.minimum(upper, lower), upper
+
+
+class Predictor:
+    """The thesis's velocity form (eq. 3-3): future power is the present power plus the model's changes."""
+
+    def __init__(self, farm: Farm, settings: WakeMpcSettings) -> None:
+        self.farm, self.settings = farm, settings
+        self._fixed = settings.linearization == "fixed"
+        self.flow = FrandsenFlow(farm, settings, settings.period, linear=self._fixed)
+
+    def load_kernels(self) -> None:
+        """Predict once for a still farm, so that no control step waits for the compiler."""
+        zeros = np.zeros(len(self.farm))
+        still = ControllerInputs(
+            power_reference=0.0,
+            power=zeros,
+            wind_speed=zeros,
+            available=zeros == 0,
+            efficiency=zeros + 1,
+            available_power=zeros,
+            response=Response(0.0, 0),
+        )
+        state = self.start(still)
+        self.advance(state, still, self.predict(state, still), state.plan)
+
+    def start(self, inputs: ControllerInputs) -> PredictorState:
+        """Take the farm as settled, at the thrust that explains the measured power."""
+        thrust = thrust_for_power(self.farm, inputs.wind_speed, inputs.power / inputs.efficiency) * inputs.available
+        wind = float(inputs.wind_speed.max())
+        for _ in range(2):  # the wakes' strength does not depend on the free wind, but their delays do
+            flow = self.flow.settle(thrust, wind, inputs.wind_direction)
+            free_wind = inputs.wind_speed / self.flow.predict(flow, thrust[:, None]).speed[:, 0]
+            wind = float(free_wind.mean())
+        sent, plan = (np.repeat(thrust[:, None], length, axis=1) for length in (HISTORY, self.settings.horizon))
+        power, mismatch = float(inputs.power.sum()), Mismatch.settled(self.settings.period, thrust, inputs.power)
+        return PredictorState(flow, thrust, sent, plan, free_wind, power, power, mismatch)
+
+    def estimate(self, state: PredictorState, inputs: ControllerInputs) -> None:
+        measured = float(inputs.power.sum())
+        state.power += self.settings.feedback_gain * (measured - state.power)
+        if self.settings.forecast_drift and not self._fixed:
+            state.drift.observe(measured - state.explained_power, measured)
+            self._learn(state, inputs)
+        state.explained_power = measured
+        self.flow.follow_wind(state.flow, float(state.free_wind.mean()), inputs.wind_direction)
+        explained = inputs.wind_speed / self.flow.predict(state.flow, state.thrust[:, None]).speed[:, 0]
+        state.free_wind = state.free_wind + (1 - lag_pole(self.settings.period, WIND_TIME)) * (
+            explained - state.free_wind
+        )
+
+    def _learn(self, state: PredictorState, inputs: ControllerInputs) -> None:
+        evidence = state.mismatch.evidence(inputs.power, inputs.available, self.farm.rated_power)
+        state.mismatch.learnt = state.mismatch.learnt.updated(evidence, self.settings.period)
+
+    def predict(self, state: PredictorState, inputs: ControllerInputs) -> Prediction:
+        settings, delay = self.settings, inputs.response.delay
+        pole = lag_pole(settings.period, inputs.response.time_constant)
+        lower, upper = thrust_bounds(self.farm, settings, inputs)
+        plan = np.clip(state.plan, lower[:, None], upper[:, None])
+        thrust = filtered_thrust(state.thrust, np.hstack([state.sent[:, :delay][:, ::-1], plan]), pole)
+        trajectory = self.flow.predict(state.flow, thrust)
+        wind = state.flow.graph_speed if self._fixed else state.free_wind
+        scale = wind_power(self.farm, wind) * inputs.efficiency * inputs.available
+        modelled = scale[:, None] * trajectory.power
+        power = state.mismatch.corrected(thrust, trajectory.speed, modelled).sum(axis=0)
+
+        decided, unit = slice(delay + 1, None), settings.q / 1e6
+        reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
+        drift = state.drift.changes(delay + settings.horizon)[delay:]
+        surplus = unit * (state.power + power[decided] - power[0] + drift - reference)
+        speed, thrust, thrust_sum = (
+            np.ascontiguousarray(x[:, decided]) for x in (trajectory.speed, thrust, trajectory.thrust_sum)
+        )
+        graph = self.flow.graph(state.flow)
+        first, delays, gain = power_bands(graph, self.flow.coefficients, speed, thrust, thrust_sum, unit * scale)
+        damping, output = np.zeros_like(plan), unit * modelled[:, decided]
+        if not self._fixed:
+            own_gain = gain[first[:-1]]
+            damping = allow_for_curvature(own_gain, thrust, output, surplus, np.maximum(unit * power[decided], 1e-9))
+            damping += PROXIMITY * settings.r**2
+            gain[first[:-1]] = own_gain
+        first, delays, gain = state.mismatch.bands(first, delays, gain, thrust, output)
+        previous = state.sent[:, 0].copy()
+        problem = TrackingProblem(
+            pole, first, delays, gain, surplus, settings.r**2, previous, damping, plan, lower, upper
+        )
+        return Prediction(problem._replace(target=farm_power(problem, plan) - surplus), trajectory, scale)
+
+    def shortfall(self, problem: TrackingProblem, plan: Floats) -> float:
+        """The largest gap below the reference under `plan`, in W."""
+        return max(float(np.max(problem.target - farm_power(problem, plan))), 0.0) * 1e6 / self.settings.q
+
+    def advance(self, state: PredictorState, inputs: ControllerInputs, prediction: Prediction, plan: Floats) -> None:
+        """Send the plan's first setpoints, and move on by one period."""
+        state.sent = np.hstack([plan[:, :1], state.sent[:, :-1]])
+        state.plan = shifted(plan)
+        pole, before, now = prediction.problem.pole, state.thrust, prediction.trajectory
+        state.thrust = pole * state.thrust + (1 - pole) * state.sent[:, inputs.response.delay]
+        self.flow.commit(state.flow, now)
+        following = self.flow.predict(state.flow, state.thrust[:, None])
+        power = prediction.scale[:, None] * np.hstack([now.power[:, :1], following.power])
+        thrust, speed = np.column_stack([before, state.thrust]), np.hstack([now.speed[:, :1], following.speed])
+        change = float(np.sum(power[:, 1] - power[:, 0])) + state.mismatch.advance(thrust, speed, power)
+        state.power += change + float(state.drift.changes(1)[0])
+        state.explained_power += change

@@ -1,0 +1,170 @@
+"""The exact solver: a primal-dual active-set method, with an interior-point method as its safeguard.
+
+From the last period's active set, the first usually ends in a step or two, but it can cycle. The second always
+converges. Both spend their time in factorization.py.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fmu_controllers.wake_mpc.factorization import add_coupling, cholesky, eliminate, factorize, solve_factorized
+from fmu_controllers.wake_mpc.problem import TrackingProblem, shifted
+from windfmu.arrays import Floats
+from windfmu.jit import kernel
+
+_ACTIVE_SET_STEPS = 12
+_INTERIOR_STEPS = 80
+_SLACK = 1e-9  # by which a bound or a multiplier's sign may be off
+_GAP = 1e-9  # relative to the cost
+
+
+class StructuredSolver:
+    """Its warm start marks each setpoint as at its lower bound (-1), free (0) or at its upper bound (1)."""
+
+    def __init__(self) -> None:
+        self._last: tuple[tuple[Any, ...], tuple[Floats, Floats]] | None = None
+        one, row = np.ones(1), np.ones((1, 1))
+        tiny = TrackingProblem(0.5, np.arange(2), np.zeros(1, np.int64), row, one, 1.0, one, row, row, 0 * one, one)
+        self.solve(tiny, None)  # load the kernels now, not within a control step
+        interior_point(tiny)
+
+    def solve(self, problem: TrackingProblem, warm: Floats | None) -> tuple[Floats, Floats]:
+        """The optimal setpoints, and the warm start for the next period."""
+        side = np.zeros(problem.anchor.shape) if warm is None else warm.copy()
+        side[problem.upper <= problem.lower] = -1.0
+        setpoints, steps = _exchange_until_settled(problem, side, *self._factorized(problem, side), _ACTIVE_SET_STEPS)
+        if steps > _ACTIVE_SET_STEPS:
+            setpoints, side = interior_point(problem)
+        return setpoints, shifted(side)
+
+    def _factorized(self, problem: TrackingProblem, side: Floats) -> tuple[Floats, Floats]:
+        """With a fixed linearization and the same setpoints pinned, the last factorization holds to the bit."""
+        basis = (
+            problem.gain,
+            problem.damping,
+            side != 0,
+            problem.first,
+            problem.delay,
+            problem.pole,
+            problem.move_weight,
+        )
+        if self._last is None or not all(map(np.array_equal, basis, self._last[0])):
+            self._last = basis, factorize(problem, problem.damping, side)
+        inverse, half = self._last[1]
+        return inverse.copy(), half.copy()
+
+
+@kernel
+def linear_term(problem: TrackingProblem) -> Floats:
+    right = problem.damping * problem.anchor
+    right[:, 0] += problem.move_weight * problem.previous
+    return right
+
+
+@kernel
+def exchange(problem: TrackingProblem, i: int, setpoints: Floats, force: Floats, side: Floats) -> bool:
+    """Pin turbine i's setpoints that left their bounds, and free those that are pulled inwards."""
+    low, high, weight, last = problem.lower[i], problem.upper[i], problem.move_weight, len(side) - 1
+    changed = False
+    for t in range(last + 1):
+        u = setpoints[t]
+        if side[t] == 0:
+            if not low - _SLACK <= u <= high + _SLACK:
+                side[t], changed = 1.0 if u > high else -1.0, True
+        elif high > low:
+            moves = (u - setpoints[t - 1] if t else u) + (u - setpoints[t + 1] if t < last else 0.0)
+            if side[t] * (weight * moves + problem.damping[i, t] * u - force[t]) > _SLACK * weight:
+                side[t], changed = 0.0, True
+    return changed
+
+
+def active_set(problem: TrackingProblem, side: Floats, most_steps: int) -> tuple[Floats, int]:
+    """The setpoints and the steps taken, which exceed `most_steps` if it did not settle. Updates `side`."""
+    side[problem.upper <= problem.lower] = -1.0
+    return _exchange_until_settled(problem, side, *factorize(problem, problem.damping, side), most_steps)
+
+
+@kernel
+def _exchange_until_settled(
+    problem: TrackingProblem, side: Floats, inverse: Floats, half: Floats, most_steps: int
+) -> tuple[Floats, int]:
+    count, horizon = side.shape
+    right, setpoints, force = linear_term(problem), np.empty((count, horizon)), np.empty((count, horizon))
+    changed, work = np.empty(count, np.bool_), np.empty((2, horizon))
+    for step in range(1, most_steps + 1):
+        for i in range(count):
+            for t in range(horizon):
+                setpoints[i, t] = problem.upper[i] if side[i, t] > 0 else problem.lower[i]
+        solve_factorized(problem, inverse, cholesky(half), right, setpoints, force)
+        for i in range(count):
+            changed[i] = exchange(problem, i, setpoints[i], force[i], side[i])
+        if not changed.any():
+            for i in range(count):
+                for t in range(horizon):
+                    setpoints[i, t] = min(max(setpoints[i, t], problem.lower[i]), problem.upper[i])
+            return setpoints, step
+        if 2 * changed.sum() >= count:
+            inverse, half = factorize(problem, problem.damping, side)
+            continue
+        for i in range(count):
+            if not changed[i]:
+                continue
+            add_coupling(problem, i, inverse[i], -1.0, half, work)
+            eliminate(problem.move_weight, problem.damping[i], side[i], inverse[i])
+            add_coupling(problem, i, inverse[i], 1.0, half, work)
+    return setpoints, most_steps + 1
+
+
+@kernel
+def _longest_step(values: Floats, changes: Floats) -> float:
+    """The largest step, up to 1, that keeps positive `values` positive."""
+    steepest = 1.0
+    for value, change in zip(values.ravel(), changes.ravel()):  # noqa: B905
+        steepest = max(steepest, float(-change / value))
+    return 1 / steepest
+
+
+def interior_point(problem: TrackingProblem) -> tuple[Floats, Floats]:
+    """Mehrotra's predictor-corrector method. Returns the setpoints and the side of each.
+
+    Arrays with a leading axis of 2 hold the lower bounds, then the upper ones.
+    """
+    shape = problem.anchor.shape
+    low, high = problem.lower[:, None], problem.upper[:, None]
+    fixed = np.broadcast_to(high - low < _SLACK, shape)
+    free, outward = ~fixed, np.array([1.0, -1.0])[:, None, None]
+    setpoints = np.zeros(shape) + (low + high) / 2
+    slack = np.ones((2, *shape)) * np.where(fixed, 1.0, (high - low) / 2)
+    pairs = max(2 * int(free.sum()), 1)
+    multiplier = (1e-3 + problem.cost(setpoints) / pairs) / slack
+    linear, force, pinned = linear_term(problem), np.empty(shape), fixed.astype(float)
+    infeasible = 1.0  # the part of the first dual residual that is left
+
+    for _ in range(_INTERIOR_STEPS):
+        gap = float(np.sum(slack * multiplier * free))
+        if infeasible < _GAP and gap < _GAP * (problem.cost(setpoints) + 1e-4):
+            break
+        stiffness = multiplier / slack
+        barrier = stiffness.sum(axis=0)
+        inverse, half = factorize(problem, problem.damping + barrier, pinned)
+        factor, centring = cholesky(half), np.zeros_like(slack)
+        for corrector in (False, True):
+            goal = setpoints.copy()
+            push = centring / slack
+            solve_factorized(problem, inverse, factor, linear + barrier * setpoints + push[0] - push[1], goal, force)
+            slack_change = outward * (goal - setpoints)
+            multiplier_change = (push - multiplier - stiffness * slack_change) * free
+            step = min(_longest_step(slack, slack_change), _longest_step(multiplier, multiplier_change))
+            if not corrector:
+                reached = np.sum((slack + step * slack_change) * (multiplier + step * multiplier_change) * free)
+                centring = (reached / max(gap, 1e-300)) ** 3 * gap / pairs - step * slack_change * multiplier_change
+        step *= 0.995
+        setpoints += step * slack_change[0]
+        slack += step * slack_change
+        multiplier += step * multiplier_change
+        infeasible *= 1 - step
+    if not (infeasible < 1e-6 and np.isfinite(setpoints).all()):
+        raise ArithmeticError("the interior-point method did not converge")
+    active = multiplier > problem.move_weight * slack
+    return np.clip(setpoints, low, high), 1.0 * active[1] - active[0]

@@ -1,0 +1,113 @@
+"""Stepping one controller or plant from a Python loop."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from windfmu.errors import UserError, unknown_name
+from windfmu.farm import Farm
+from windfmu.fmi.archive import FmuFile
+from windfmu.host.components import Component, component
+from windfmu.host.participant import Participant
+from windfmu.model.registry import Role
+from windfmu.model.signals import SIGNALS, Signals
+from windfmu.scenario.loading import ModelLike, PathLike, Scenario, load_scenario
+
+_PREVIEW = "power_reference_preview"
+
+
+def as_inputs(given: Mapping[str, Any], sizes: Mapping[str, int]) -> Signals:
+    """Users' values as arrays of the inputs' sizes. One value goes to every turbine, and a preview has any length."""
+    inputs: Signals = {}
+    for name, value in given.items():
+        if name not in sizes:
+            raise unknown_name("input", name, sizes)
+        size, values = sizes[name], np.atleast_1d(value)
+        if values.dtype.kind not in "biuf" or values.ndim > 1:
+            raise UserError(f"{name} takes numbers, not {'text' if isinstance(value, str) else repr(value)[:40]}.")
+        if name == _PREVIEW:
+            inputs.setdefault("preview_length", np.array([min(len(values), size)], dtype=float))
+            values = np.pad(values[:size], (0, max(size - len(values), 0)))
+        elif len(values) not in (1, size):
+            raise UserError(f"{name} has {len(values)} values, but the FMU takes {size}. Make it for your farm.")
+        inputs[name] = np.broadcast_to(values, size).astype(float)
+    return inputs
+
+
+class Stepper:
+    """An open model. It has its `farm` and `period`, and the declarations of its `inputs` and `outputs` by name."""
+
+    _given_out: ClassVar[set[str]] = set(SIGNALS)  # one model's outputs may be handed to another, read or not
+
+    def __init__(self, part: Component, participant: Participant, farm: Farm, role: Role) -> None:
+        self.farm, self.period, (self.inputs, self.outputs) = farm, part.period, part.ports
+        self._participant, self._lead = participant, part.period * (role == "controller")
+        sizes = {"farm": 1, "turbine": len(farm), "preview": part.preview_size}
+        self._sizes = {name: sizes[signal.per] for name, signal in self.inputs.items()}
+        self._held = {"free_wind_speed": SIGNALS["free_wind_speed"].start_value(farm)}
+        self._origin, self._reached, self._last = math.nan, 0.0, Signals()
+        self._given_out.update(self.outputs)
+
+    def step(self, time: float, **signals: Any) -> dict[str, Any]:
+        """The outputs at `time`, in seconds. An input that is left out keeps its last value.
+
+        A controller answers the measurements at `time`. A plant settles at its first call, and after that runs up to
+        `time` under the given inputs. Each steps at its own period, and holds its outputs in between.
+        """
+        read = {name: value for name, value in signals.items() if name in self._sizes or name not in self._given_out}
+        inputs = as_inputs({name: value for name, value in read.items() if value is not None}, self._sizes)
+        if not math.isfinite(time) or time - self._origin + self._lead < self._reached - 1e-9:
+            raise UserError(f"Cannot step to {time} s. Time must be finite, and cannot run backwards.")
+        self._held |= inputs
+        if math.isnan(self._origin):
+            self._last, self._origin = self._participant.start(self._held), time
+        if (goal := time - self._origin + self._lead) > self._reached:
+            self._last, self._reached = self._participant.step(self._held, self._reached, goal - self._reached), goal
+        return {name: (self.outputs.get(name) or SIGNALS[name]).shaped(values) for name, values in self._last.items()}
+
+
+@contextmanager
+def _opened(
+    role: Role, model: ModelLike, farm: PathLike | Farm | None, settings: Mapping[str, Any]
+) -> Iterator[Stepper]:
+    if farm is None and not isinstance(model, type) and os.fspath(model).lower().endswith(".fmu"):
+        stored = FmuFile(Path(model).expanduser()).blueprint
+        farm = Farm.from_dict(stored["farm"]) if stored else None
+    keys = {key: key if key.startswith((f"{role}.", "farm.", "turbine.")) else f"{role}.{key}" for key in settings}
+    chosen: dict[str, Any] = {role: model, "farm": farm, "settings": {keys[key]: settings[key] for key in settings}}
+    scenario = load_scenario(Scenario.from_document("defaults", {}), **chosen)
+    layout = scenario.load_farm()
+    part = component(getattr(scenario, role), role, layout, scenario.general.duration, in_process=True)
+    with (
+        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
+        part.open(Path(scratch)) as participant,
+    ):
+        yield Stepper(part, participant, layout, role)
+
+
+def open_controller(
+    name_or_file: ModelLike, farm: PathLike | Farm | None = None, settings: Mapping[str, Any] | None = None
+) -> AbstractContextManager[Stepper]:
+    """Open a controller for a `with` block. Its `step(time, **signals)` returns the outputs by name.
+
+    `name_or_file` is a name, a class, `FILE.py`, `FILE.py:Class` or `FILE.fmu`. All but the last run in this process.
+    `farm` is a name, a layout file or a `Farm`; one of our FMU files brings its own. `settings` has keys such as
+    "horizon" or "controller.horizon".
+
+        with open_controller("pi", farm="row-5") as controller:
+            controller.step(0, power_reference=8e6, power=[2e6] * 5, wind_speed=9)["power_setpoint"]
+    """
+    return _opened("controller", name_or_file, farm, settings or {})
+
+
+def open_plant(
+    name_or_file: ModelLike, farm: PathLike | Farm | None = None, settings: Mapping[str, Any] | None = None
+) -> AbstractContextManager[Stepper]:
+    """Open a plant, with the arguments of `open_controller`. Its setting "actuation" says which setpoint it obeys."""
+    return _opened("plant", name_or_file, farm, settings or {})

@@ -1,0 +1,183 @@
+"""Each signal that models exchange, declared once.
+
+FMU variables, the guards, the sensors, the mapping of foreign FMUs, SSP connections and the table in docs/signals.md
+all derive from these declarations.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from windfmu.arrays import Floats
+from windfmu.errors import unknown_name
+from windfmu.farm import Farm
+from windfmu.farm.coefficients import BETZ_THRUST
+from windfmu.limits import MAX_WIND_SPEED
+from windfmu.physics.rotor_control import FEATHERED, MIN_PITCH
+
+Actuation = Literal["thrust", "power", "pitch_torque"]
+Signals = dict[str, Floats]
+"""Values by the name of the signal. A single value is an array of one."""
+Route = Literal["target", "condition", "measurement", "setpoint", "diagnostic", "record"]
+ROUTES: dict[Route, tuple[str, tuple[str, ...]]] = {
+    "target": ("reference", ("controller",)),
+    "condition": ("reference", ("controller", "plant")),
+    "measurement": ("plant", ("controller",)),  # through the sensors
+    "setpoint": ("controller", ("plant",)),
+    "diagnostic": ("controller", ()),
+    "record": ("plant", ("controller",)),
+}
+"""Which role writes a signal, and which may read it."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """An input or output of a model: one value, or one per turbine or per previewed period.
+
+    A plant's input that is not finite is replaced by the last one, and is clipped to `low` and `high`. A controller's
+    input outside `plausible` is replaced by the last sound one, unless the guard has an estimate for it.
+    """
+
+    name: str
+    unit: str
+    description: str
+    per: Literal["farm", "turbine", "preview"] = "farm"
+    kind: type = float
+    low: float | None = None
+    high: float | None = None
+    start: float = 0.0
+    _: KW_ONLY
+    route: Route = "record"
+    plausible: tuple[float, float] | None = None
+    """What a working sensor can read. By default, from `low` to `high`."""
+    relative_to: str = ""
+    """A field of `Turbine`, of which the range, the start value and `plausible` are multiples."""
+    estimate: str = ""
+    """In words, what the guard puts in place of a bad value, if that is not the last sound one."""
+    optional: bool = False
+    """Whether it counts as not connected while it has been nothing but 0."""
+    actuation: Actuation | None = None
+    """The actuation that a setpoint belongs to. With None it stands beside any."""
+    measured_as: str = ""
+    """The measurement that equals this setpoint in a settled plant."""
+
+    def scale(self, farm: Farm) -> Floats | float:
+        return farm.each(self.relative_to) if self.relative_to else 1.0
+
+    def start_value(self, farm: Farm) -> Floats:
+        return np.full(len(farm) if self.per == "turbine" else 1, self.start * self.scale(farm), dtype=float)
+
+    def shaped(self, values: Floats) -> Any:
+        """A copy for a model or a user: an array, or a plain value where the farm has just one."""
+        if self.per == "farm":
+            return self.kind(values[0])
+        return values.astype(self.kind)
+
+    def bounds(self, farm: Farm, plausible: bool = False) -> tuple[Floats | float, Floats | float]:
+        """The range, or that of plausible values. Both ends are finite."""
+        low, high = self.plausible if plausible and self.plausible else (self.low, self.high)
+        scale = self.scale(farm)
+        return -1e12 if low is None else low * scale, 1e12 if high is None else high * scale
+
+
+def _along(route: Route, **shared: Any) -> partial[Signal]:
+    return partial(Signal, route=route, **shared)
+
+
+_target, _condition, _diagnostic = _along("target"), _along("condition"), _along("diagnostic")
+_measurement, _setpoint, _record = (_along(route, per="turbine") for route in ("measurement", "setpoint", "record"))
+_ALL = (
+    _target("power_reference", "W", "Farm target now"),
+    _target("power_reference_preview", "W", "Target this many control periods ahead", "preview"),
+    _target("preview_length", "", "How many previewed targets are valid", kind=int, low=0),
+    _condition("free_wind_speed", "m/s", "Wind speed ahead of the farm", low=0, high=MAX_WIND_SPEED, start=7.5),
+    _condition(
+        "wind_direction", "deg", "Where the wind comes from; 270 blows along +x", start=270, plausible=(-3600, 3600)
+    ),
+    _condition("available", "", "False means stopped", "turbine", bool, start=1),
+    _measurement(
+        "power",
+        "W",
+        "Electrical power",
+        plausible=(-0.2, 3),
+        relative_to="rated_power",
+        estimate="What the setpoints should give, plus the last seen difference",
+    ),
+    _measurement(
+        "wind_speed",
+        "m/s",
+        "Rotor-averaged inflow without the turbine's own induction",
+        low=0,
+        plausible=(0, MAX_WIND_SPEED),
+        estimate="The last value, moving with the other turbines'",
+    ),
+    _record("farm_power", "W", "Sum of the turbines' power", per="farm"),
+    _record("thrust", "N", "Rotor thrust"),
+    _record("thrust_coefficient", "1", "Thrust coefficient on wind_speed"),
+    _measurement(
+        "rotor_speed", "rad/s", "Rotor speed", plausible=(-0.04, 3), relative_to="rated_rotor_speed", optional=True
+    ),
+    _measurement("pitch", "deg", "Collective blade pitch", plausible=(-20, 100), optional=True),
+    _record("shaft_torque", "N.m", "Torque in the main shaft"),
+    _record("tower_moment", "N.m", "Fore-aft bending moment at the tower base"),
+    _setpoint(
+        "thrust_coefficient_setpoint",
+        "1",
+        "Thrust coefficient asked for, on wind_speed",
+        low=0,
+        high=1,
+        start=BETZ_THRUST,
+        actuation="thrust",
+        measured_as="thrust_coefficient",
+    ),
+    _setpoint(
+        "power_setpoint",
+        "W",
+        "Electrical power asked for",
+        low=0,
+        high=1,
+        start=1,
+        relative_to="rated_power",
+        actuation="power",
+        measured_as="power",
+    ),
+    _setpoint(
+        "pitch_setpoint",
+        "deg",
+        "Pitch asked for",
+        low=MIN_PITCH,
+        high=FEATHERED,
+        actuation="pitch_torque",
+        measured_as="pitch",
+    ),
+    _setpoint(
+        "torque_setpoint", "N.m", "Generator torque asked for, on the rotor shaft", low=0, actuation="pitch_torque"
+    ),
+    _diagnostic("status", "", "0 solved, 1 some input replaced, 2 fallback law", kind=int, low=0, high=2),
+    _diagnostic(
+        "faults",
+        "",
+        "Sum of 1 bad measurement, 2 stopped turbine, 4 limited reference, 8 failed solve",
+        kind=int,
+        low=0,
+        high=15,
+    ),
+    _diagnostic("solve_time", "s", "Wall-clock time of the last control step", low=0),
+    _diagnostic("predicted_shortfall", "W", "Largest gap below the reference over the horizon", low=0),
+)
+SIGNALS = {signal.name: signal for signal in _ALL}
+SETPOINTS = {kind: tuple(signal.name for signal in _ALL if signal.actuation == kind) for kind in get_args(Actuation)}
+
+
+def signals(*wanted: str | Signal) -> list[Signal]:
+    """The shared signals of these names. A model's own declarations pass through."""
+    for name in (name for name in wanted if not isinstance(name, Signal) and name not in SIGNALS):
+        raise unknown_name("signal", str(name), SIGNALS, "Declare your own with windfmu.Signal.")
+    return [SIGNALS[signal] if isinstance(signal, str) else signal for signal in wanted]
+
+
+def along(*routes: Route) -> list[str]:
+    """The names of the shared signals that take these routes."""
+    return [signal.name for signal in _ALL if signal.route in routes]

@@ -1,0 +1,1 @@
+"""Results for a reader: HTML pages and the terminal's summary."""

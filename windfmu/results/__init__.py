@@ -1,0 +1,1 @@
+"""What a run gives: recorded signals, metrics and plots."""
