@@ -4,12 +4,11 @@ import datetime as dt
 import logging
 import tempfile
 import time
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas
 from harness import print_table, verdict
 
 from windfmu.model.regulation import synthetic_regulation
@@ -32,7 +31,7 @@ def long_form(day_format, clock_format, separator=",", mark="."):
                 date = day.strftime(day_format)
                 file.writelines(f"{date}{c}{str(v).replace('.', mark)}\n" for c, v in zip(clock, values, strict=True))
 
-    def with_pandas(pandas, path):
+    def with_pandas(path):
         frame = pandas.read_csv(path, sep=separator, decimal=mark)
         return pandas.to_datetime(frame["time"], format=day_format + clock_format), frame["regd"]
 
@@ -56,7 +55,7 @@ def write_workbook(path):
     book.save(path)
 
 
-def stacked(pandas, frame):
+def stacked(frame):
     clock, days = pandas.to_timedelta(frame.index[:-1].astype(str)), pandas.to_datetime(frame.columns)
     return np.add.outer(days.to_numpy(), clock.to_numpy()).ravel(), frame.to_numpy()[:-1].T.ravel()
 
@@ -65,12 +64,12 @@ FORMS = [
     ("long, ISO dates", "csv", *long_form("%Y-%m-%dT", "%H:%M:%SZ")),
     ("long, 08/01/2017 04:00:00 PM", "csv", *long_form("%m/%d/%Y ", "%I:%M:%S %p")),
     ("long, 01.08.2017, decimal commas", "csv", *long_form("%d.%m.%Y ", "%H:%M:%S", ";", ",")),
-    ("a column per day", "csv", write_days, lambda pandas, path: stacked(pandas, pandas.read_csv(path, index_col=0))),
+    ("a column per day", "csv", write_days, lambda path: stacked(pandas.read_csv(path, index_col=0))),
     (
         "a column per day",
         "xlsx",
         write_workbook,
-        lambda pandas, path: stacked(pandas, pandas.read_excel(path, index_col=0)),
+        lambda path: stacked(pandas.read_excel(path, index_col=0, engine="calamine")),
     ),
 ]
 
@@ -82,7 +81,6 @@ def timed(function, *arguments):
 
 def main():
     logging.basicConfig()
-    pandas = import_module("pandas") if find_spec("pandas") else None
     rows = [["Form", "File", "windfmu", f"Under {TARGET:g} s", "pandas, told the format", "windfmu / pandas"]]
     with tempfile.TemporaryDirectory() as folder:
         for name, suffix, write, with_pandas in FORMS:
@@ -90,7 +88,7 @@ def main():
             (times, values, _), ours = timed(read_regulation, path, RegulationOptions())
             np.testing.assert_array_equal(times[: VALUES.size], 2 * np.arange(VALUES.size))
             np.testing.assert_array_equal(values[: VALUES.size], VALUES.ravel())
-            peer = timed(with_pandas, pandas, path)[1] if pandas else np.nan
+            peer = timed(with_pandas, path)[1]
             size = f"{path.stat().st_size / 1e6:.0f} MB {suffix}"
             rows.append([name, size, f"{ours:.1f} s", verdict(ours < TARGET), f"{peer:.1f} s", f"{ours / peer:.2f}"])
     print(f"31 days, {VALUES.size} samples, in CPU time")

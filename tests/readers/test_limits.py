@@ -6,6 +6,7 @@ import zipfile
 from contextlib import suppress
 
 import numpy as np
+import openpyxl
 import pytest
 from support import ROOT, windfmu
 
@@ -78,6 +79,17 @@ def test_a_workbook_counts_unpacked(tmp_path, monkeypatch):
         archive.writestr("xl/sharedStrings.xml", bytes(2**21))
     with pytest.raises(UserError, match="unpacks to more than 1 MiB"):
         READERS["regulation"](tmp_path / "a.xlsx")
+
+
+def test_a_stray_cell_cannot_fill_the_memory(workbook):
+    book = openpyxl.load_workbook(path := workbook(S=[["t", "v"], [0, 0.5], [2, 1]]))
+    book.active["XFD1048576"].number_format = "0.0"
+    book.save(path)
+    assert READERS["regulation"](path)[1].tolist() == [0.5, 1]
+    book.active["XFD1048576"] = 1
+    book.save(path)
+    with pytest.raises(UserError, match=f"more than {MAX_TABLE_CELLS} cells"):
+        READERS["regulation"](path)
 
 
 def test_the_most_cells_and_columns(write):

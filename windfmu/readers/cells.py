@@ -7,21 +7,8 @@ from windfmu.readers import units
 
 Kind = Literal["blank", "number", "clock", "date", "text"]
 
-_MONTH_NAMES = (
-    "jan",
-    "feb",
-    "mar mär mrz",
-    "apr",
-    "may mai maj",
-    "jun",
-    "jul",
-    "aug",
-    "sep",
-    "oct okt",
-    "nov",
-    "dec dez",
-)
-MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai maj,jun,jul,aug,sep,oct okt,nov,dec dez"
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 COMPASS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
 
 _MISSING = re.compile(r"|-+|[\u2013\u2014?]|[+-]?nan|n/?a|null|none|missing|#(n/a|div/0|value|ref|num|name|null)[!?]?")

@@ -1,8 +1,12 @@
-"""Dates and clock times in their many spellings."""
+"""Dates and clock times in their many spellings.
+
+pandas and dateutil choose silently between day and month first, and refuse 24:00:00, so the fields are read here.
+"""
 
 import datetime as dt
 import re
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from windfmu.readers.cells import MONTHS
 from windfmu.readers.units import plain
@@ -13,10 +17,10 @@ ORDERS = ("dmy", "mdy", "ymd")
 _CLOCK = re.compile(
     r"(\d{1,6}):([0-5]\d)(?::([0-5]\d|60))?([.,]\d+)? ?(?:([ap])\.?m\.?)? ?([a-z]{1,4})? ?(?:([+-])(\d\d?):?(\d\d)?)?"
 )
-_ZONES = {
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-    **{"bst": 1, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3},
-}
+_REGIONS = "US/Eastern US/Central US/Mountain US/Pacific Europe/London Europe/Lisbon Europe/Berlin Europe/Athens"
+_MOMENTS = [dt.datetime(2020, month, 1, tzinfo=ZoneInfo(region)) for region in _REGIONS.split() for month in (1, 7)]
+_ZONES = {f"{moment:%Z}".lower(): (moment.utcoffset() or dt.timedelta()).total_seconds() / 60 for moment in _MOMENTS}
+_ZONES |= {"mez": _ZONES["cet"], "mesz": _ZONES["cest"]}  # minutes ahead of UTC
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T_ ]?([0-2]\d)([0-5]\d)(?:([0-5]\d)([.,]\d+)?)?(Z|[+-]\d{4})?")
 _DATE_AFTER_CLOCK = re.compile(r"([\d:.]+(?: [A-Za-z]{2,4})?),? (\d.*\d\d)")
@@ -58,7 +62,7 @@ def clock(text: str) -> Clock | None:
         hours = hours % 12 + 12 * (half == "p")
     elif fraction and not third:  # 59:58.5, as spreadsheets show fractions of a second
         hours, minutes, seconds = 0, hours, minutes
-    offset = int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else 60 * _ZONES.get(zone, 0)
+    offset = int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else _ZONES.get(zone, 0)
     total = 3600 * hours + 60 * (minutes - offset) + seconds + float(f"0.{fraction[1:]}")
     return Clock(total, not (third or fraction or half or zone or sign))
 

@@ -1,8 +1,4 @@
-"""YAML as a tree whose nodes know their file and line.
-
-The tree is built from the parser's events, without recursion. An alias shares its node and is never expanded, and an
-`!include` is read only when its value is asked for.
-"""
+"""PyYAML's nodes, with their file and line. An alias is never expanded, and an `!include` is read only on demand."""
 
 import math
 from dataclasses import dataclass, field
@@ -29,6 +25,7 @@ class _Source:
     path: Path
     chain: tuple[Path, ...]  # the files that lead here, and this one
     loaded: dict[Path, "Node"]  # shared by all files of one document
+    merged: int = 0
 
 
 @dataclass(eq=False, slots=True)
@@ -120,10 +117,14 @@ def read_yaml(path: Path) -> Node:
 def _parse(source: _Source) -> Node:
     import yaml
 
-    text, builder = read_text(source.path, MAX_DOCUMENT_BYTES), _Builder(source)
+    text, depth = read_text(source.path, MAX_DOCUMENT_BYTES), 0
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
-        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            builder.take(type(event).__name__, event)
+        for event in yaml.parse(text, loader):  # before composing, which recurses
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_NESTING and event.start_mark:
+                raise Node("", source, event.start_mark.line + 1).error(_TOO_DEEP)
+        documents = [node for raw in yaml.compose_all(text, loader) if (node := _node(raw, source, {})).value != ""]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 1 if mark else text.encode().count(b"\n", 0, getattr(error, "position", 0)) + 1
@@ -132,7 +133,6 @@ def _parse(source: _Source) -> Node:
             raise Node("", source, line).error(_TOO_DEEP) from error
         hint = " Indent with spaces, not tabs." * ("\t" in "".join(text.split("\n")[line - 1 : line]))
         raise UserError(f"{source.path}, line {line} is not valid YAML: {problem}.{hint}") from error
-    documents = [node for node in builder.documents if node.value != ""]
     if not documents:
         raise UserError(f"{source.path} holds only comments.")
     if documents[1:]:
@@ -140,63 +140,37 @@ def _parse(source: _Source) -> Node:
     return documents[0]
 
 
-class _Builder:
-    def __init__(self, source: _Source) -> None:
-        self.source = source
-        self.documents: list[Node] = []
-        self._open: list[tuple[Node, str | None, list[Node]]] = []  # a collection, its anchor, and its entries so far
-        self._anchors: dict[str, Node] = {}
-        self._merged = 0
+def _node(raw: Any, source: _Source, made: dict[Any, Node | None], key: str = "the file") -> Node:
+    """`made` lets an alias share its anchor's node. It holds None for those that are still being made."""
+    node = Node("", source, raw.start_mark.line + 1, key, raw.tag == "!include" and raw.id == "scalar")
+    if raw in made:
+        if shared := made[raw]:
+            return shared
+        raise node.error("an alias in here has no finished anchor above.")
+    made[raw] = None
+    if raw.id == "mapping":
+        names = [(_node(name, source, made, key), value) for name, value in raw.value if name.id == "scalar"]
+        node.value = _mapping([(name, _node(value, source, made, quoted(name.value))) for name, value in names])
+    elif raw.id == "sequence":
+        node.value = [_node(entry, source, made, key) for entry in raw.value]
+    elif raw.style or raw.value not in ("~", "null"):
+        node.value = raw.value.strip()
+    made[raw] = node
+    return node
 
-    def take(self, kind: str, event: Any) -> None:
-        line = event.start_mark.line + 1
-        if kind == "ScalarEvent":
-            value = "" if event.value in ("~", "null") and not event.style else event.value.strip()
-            self._add(Node(value, self.source, line, self._key(), event.tag == "!include"), event.anchor)
-        elif kind == "AliasEvent":
-            if event.anchor not in self._anchors:
-                raise Node("", self.source, line).error(
-                    f"the alias {quoted(event.anchor)} has no finished anchor above."
-                )
-            self._add(self._anchors[event.anchor], None)
-        elif kind in ("SequenceStartEvent", "MappingStartEvent"):
-            node = Node([] if kind == "SequenceStartEvent" else {}, self.source, line, self._key())
-            if len(self._open) >= MAX_NESTING:
-                raise node.error(_TOO_DEEP)
-            self._open.append((node, event.anchor, []))
-        elif kind in ("SequenceEndEvent", "MappingEndEvent"):
-            node, anchor, entries = self._open.pop()
-            node.value = entries if kind == "SequenceEndEvent" else self._mapping(entries)
-            self._add(node, anchor)
 
-    def _key(self) -> str:
-        """What messages call the next node."""
-        if not self._open:
-            return "the file"
-        parent, _, entries = self._open[-1]
-        name = entries[-1].value if isinstance(parent.value, dict) and len(entries) % 2 else None
-        return quoted(name) if isinstance(name, str) else parent.key
-
-    def _add(self, node: Node, anchor: str | None) -> None:
-        if anchor:
-            self._anchors[anchor] = node
-        (self._open[-1][2] if self._open else self.documents).append(node)
-
-    def _mapping(self, entries: list[Node]) -> dict[str, Node]:
-        own: dict[str, Node] = {}
-        inherited: dict[str, Node] = {}
-        spellings = set()
-        for key, value in zip(entries[::2], entries[1::2], strict=True):
-            if key.value == "<<":
-                for base in value.items(MAX_NESTING):
-                    if isinstance(base.value, dict):
-                        self._merged += len(base.value) + len(inherited)
-                        inherited = base.value | inherited
-                    if self._merged > _MAX_MERGED:
-                        raise key.error(f"merges with << copy more than {_MAX_MERGED} entries, which is the limit.")
-            elif isinstance(key.value, str):
-                if key.value in spellings:
-                    raise key.error(f"the key {quoted(key.value)} appears twice. Keep one.")
-                spellings.add(key.value)
-                own.setdefault(plain(key.value[:200]), value)
-        return inherited | own
+def _mapping(entries: list[tuple[Node, Node]]) -> dict[str, Node]:
+    own: dict[str, Node] = {}
+    inherited: dict[str, Node] = {}
+    for key, value in entries:
+        if key.value == "<<":
+            for base in (base.value for base in value.items(MAX_NESTING) if isinstance(base.value, dict)):
+                key.source.merged += len(base) + len(inherited)
+                inherited = base | inherited
+                if key.source.merged > _MAX_MERGED:
+                    raise key.error(f"merges with << copy more than {_MAX_MERGED} entries, which is the limit.")
+        elif key.text() in own:
+            raise key.error(f"the key {quoted(key.value)} appears twice. Keep one.")
+        else:
+            own[key.text()] = value
+    return inherited | {plain(name[:200]): value for name, value in own.items()}

@@ -23,7 +23,7 @@ from windfmu.readers.delimited import SAMPLE_ROWS, WHITESPACE, Row, split_rows, 
 from windfmu.readers.header import Heading, body_kinds, find_heading, fit
 from windfmu.readers.options import TableOptions
 from windfmu.readers.text import decode, quoted, read_bytes, tidy
-from windfmu.readers.workbook import is_workbook, workbook_rows
+from windfmu.readers.workbook import workbook_rows
 
 log = logging.getLogger(__name__)
 
@@ -69,9 +69,7 @@ class Column:
         """The unit in a row of units, in brackets after the name, or after the numbers."""
         bracketed = _IN_BRACKETS.search(self.name)
         in_name = units.unit_key(bracketed[1]) if bracketed else ""
-        in_name = (
-            "-" if re.fullmatch(r"-1\D+1|±1", in_name) else re.sub(r"^(at|@)?\d+m$", "", in_name)
-        )  # a range, a height
+        in_name = re.sub(r"^(at|@)?\d+m$", "", re.sub(r"^(-1\D+1|±1)$", "-", in_name))  # a height, a range
         typed = Counter(map(cells.unit_of, self.sample))
         in_cells = next((unit for unit in units.KNOWN & set(typed) if 2 * typed[unit] > len(self.sample)), "")
         stated = (units.unit_key(self.unit_cell), in_name, in_cells)
@@ -202,7 +200,7 @@ class Table:
 def read_table(path: Path, options: TableOptions, min_columns: int = 1, limit: int = MAX_FILE_BYTES) -> Table:
     """Titles, comments, empty rows and a footer are left out. A header and a row of units are optional."""
     data = read_bytes(path, limit)
-    if is_workbook(data):
+    if data.startswith(b"PK\x03\x04"):
         separator, rows = "", workbook_rows(data, path, options.sheet, options.key("sheet"))
     else:
         separator, rows = split_rows(tidy(decode(data, path)), path, may_be_single=min_columns == 1)
@@ -233,13 +231,7 @@ def _fitted(heading: Heading, width: int, path: Path) -> Heading:
     lowered = [name.casefold() for name in names]
     if len(names) == width + 1 and "date" in lowered[:-1] and lowered[lowered.index("date") + 1].startswith("time"):
         names = [name for name in names if name.casefold() != "date"]
-    for pattern in (
-        r"wind (speed|dir\w*)",
-        r"hub height",
-        r"rotor diameter",
-        r"rated power",
-        r"turbine (id|name|type)",
-    ):
+    for pattern in (r"wind (speed|dir\w*)", "hub height", "rotor diameter", "rated power", r"turbine (id|name|type)"):
         if len(names) > width:
             joined = re.sub(pattern.replace(" ", "\t"), lambda m: m[0].replace("\t", " "), "\t".join(names), flags=re.I)
             names = joined.split("\t")

@@ -22,20 +22,10 @@ _BINARY_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive, where text is expected",
     b"\x1f\x8b": "compressed. Unpack it first",
     b"%PDF": "a PDF. Save the data as text",
-    b"MATLAB 5": "a MATLAB file. Save the data as text",
-    b"MATLAB 7": "a MATLAB file. Save the data as text",
+    **dict.fromkeys((b"MATLAB 5", b"MATLAB 7"), "a MATLAB file. Save the data as text"),
 }
 _CODE_PAGES = ["cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
-_ODD_SPACES = {
-    "\xa0": " ",
-    "\u202f": " ",
-    "\u2009": " ",
-    "\u3000": " ",
-    "\ufeff": "",
-    "\u200b": "",
-    "\0": "",
-    "\x1a": "",
-}
+_ODD_SPACES = dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | dict.fromkeys("\ufeff\u200b\0\x1a", "")
 
 
 def quoted(text: object) -> str:
