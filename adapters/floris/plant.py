@@ -69,7 +69,7 @@ class Floris(Plant[FlorisSettings]):
         thrust = np.full(count, self.settings.initial_thrust_coefficient)
         for _ in range(_SETTLING_ROUNDS):  # the limits depend on the wakes, so each round settles one more turbine
             before = self.state.wind_speed
-            outputs = self._measure(inputs, _power_for(thrust, *self._wakes.undisturbed(before)))
+            outputs = self._measure(inputs, power_for_thrust(thrust, *self._wakes.undisturbed(before)))
             if np.allclose(outputs.wind_speed, before, rtol=1e-6, atol=0):
                 break
         return outputs
@@ -79,7 +79,7 @@ class Floris(Plant[FlorisSettings]):
         most, most_thrust = self._wakes.undisturbed(state.wind_speed)
         demand = inputs.power_setpoint
         if settings.actuation == "thrust":
-            demand = _power_for(inputs.thrust_coefficient_setpoint, most, most_thrust)
+            demand = power_for_thrust(inputs.thrust_coefficient_setpoint, most, most_thrust)
         pole = lag_pole(settings.period, settings.time_constant)
         lagging = pole * state.power + (1 - pole) * np.minimum(demand, most)
         follows_wind = (demand >= most) & (lagging >= _CAUGHT_UP * most)
@@ -99,7 +99,7 @@ class Floris(Plant[FlorisSettings]):
         )
 
 
-def _power_for(thrust: Floats, most: Floats, most_thrust: Floats) -> Floats:
+def power_for_thrust(thrust: Floats, most: Floats, most_thrust: Floats) -> Floats:
     """The power at which FLORIS gives this thrust coefficient. The curve's own, or 8/9, means no limit."""
     share = thrust / np.minimum(most_thrust, BETZ_THRUST - 1e-9)
     return np.where(share >= 1, _UNLIMITED, share * most)

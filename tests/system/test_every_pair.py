@@ -26,17 +26,18 @@ def assert_in_range(farm, setpoints):
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_a_mixed_farm_in_wind_that_turns_and_runs_from_calm_to_storm(name, plant):
-    if plant == "floris":
-        pytest.importorskip("floris")
+    if plant in ("floris", "hercules"):
+        pytest.importorskip(plant)
+    farm = Farm(MIXED.x, MIXED.y) if plant == "hercules" else MIXED  # it takes one turbine type
     steps = 10 if plant == "floris" else 70
     speed = np.interp(np.linspace(0, 1, steps), [0, 0.2, 0.35, 0.6, 0.85, 1], [8, 8, 0, 9, 27, 14])
-    controller = make(name, MIXED)
+    controller = make(name, farm)
     outputs, commands = closed_loop(
         controller, settled_plant(plant, controller), np.full(steps, 4e6), speed, np.linspace(255, 380, steps) % 360, 1
     )
     for now, command in zip(outputs, commands, strict=True):
         assert np.isfinite([now.power, now.wind_speed, now.thrust]).all()
-        assert_in_range(MIXED, command.setpoints)
+        assert_in_range(farm, command.setpoints)
     assert not any(command.status == 2 for command in commands)
 
 
