@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from adapters.floris.inputs import floris_input
+from windfmu.arrays import Floats
 from windfmu.farm import Farm, Turbine
 from windfmu.farm.rotor_table import RotorTable
 from windfmu.model import PlantSettings, setting
@@ -32,6 +33,11 @@ class HerculesSettings(PlantSettings):
     @property
     def wake_turbulence(self) -> float:
         return self.turbulence_intensity or _USUAL_TURBULENCE
+
+
+def as_setpoints(power: Floats) -> Floats:
+    """From W to kW. A setpoint of zero would turn Hercules's wakes to NaN."""
+    return np.maximum(power, 0.1) / 1e3
 
 
 def wind_farm_input(farm: Farm, settings: HerculesSettings, folder: Path) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from adapters.hercules.case import as_setpoints
 from windfmu.arrays import Floats
 from windfmu.errors import UserError, unknown_name
 from windfmu.farm import Farm, Turbine
@@ -80,7 +81,7 @@ class HerculesController:
             wind_speed=self._wind_farm.wind_speeds_withwakes,  # h_dict lacks it at the first step
             wind_direction=part["wind_direction_mean"],
         )
-        part["turbine_power_setpoints"] = self.outputs["power_setpoint"] / 1e3
+        part["turbine_power_setpoints"] = as_setpoints(self.outputs["power_setpoint"])
         return h_dict
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.hercules.case import HerculesSettings, wind_farm_input
+from adapters.hercules.case import HerculesSettings, as_setpoints, wind_farm_input
 from adapters.hercules.loading import load_hercules
 from windfmu.arrays import Floats
 from windfmu.errors import SimulationError
@@ -13,7 +13,6 @@ from windfmu.farm import Farm
 
 _NAME = "windfmu_wind_farm"  # also that of Hercules's logger
 _EPOCH = "2020-01-01T00:00:00Z"
-_LEAST_POWER = 1e-2  # W; 0 W of 0 W gives FLORIS NaN
 
 
 class LiveFarm:
@@ -49,11 +48,11 @@ class LiveFarm:
 
     @property
     def power(self) -> Floats:
-        return 1e3 * np.array(self._farm.turbine_powers, dtype=float)
+        return np.asarray(1e3 * np.array(self._farm.turbine_powers, dtype=float))
 
     @property
     def wind_speed(self) -> Floats:
-        return np.maximum(np.array(self._farm.wind_speeds_withwakes, dtype=float), 0.0)
+        return np.asarray(np.maximum(self._farm.wind_speeds_withwakes, 0.0), dtype=float)
 
     def undisturbed(self) -> tuple[Floats, Floats]:
         """The power and the thrust coefficient of FLORIS's curves, in each turbine's wind."""
@@ -72,7 +71,7 @@ class LiveFarm:
             self._row = span
         farm.ws_mat[self._row], farm.wd_mat_mean[self._row] = wind_speed, direction
         farm.ws_mat_mean[self._row] = farm.ws_mat[self._row].mean()
-        kilowatts = np.maximum(setpoint, _LEAST_POWER) / 1e3
+        kilowatts = as_setpoints(setpoint)
         with np.errstate(all="ignore"):
             farm.step({"step": self._row, _NAME: {"turbine_power_setpoints": kilowatts}})
         self._row += 1
@@ -83,5 +82,5 @@ class LiveFarm:
         if not (sound := np.isfinite(self.power) & (self.power >= 0)).all():
             raise SimulationError(
                 f"Hercules's turbine {np.argmin(sound) + 1} has left its rotor table and diverges, as the dof1 model "
-                "does when the wind returns after a calm. Set plant.turbine_model to filter."
+                "does in a calm. Set plant.turbine_model to filter."
             )
