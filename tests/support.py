@@ -12,9 +12,11 @@ from scipy.optimize import brentq
 
 from windfmu.control import Measurements, Supervisor
 from windfmu.cosim import master
+from windfmu.cosim.actuators import Actuators
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.model import PlantInputs
 from windfmu.model.registry import load_model
+from windfmu.scenario.sections import ActuatorsSection
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -49,15 +51,17 @@ def plant_inputs(farm, speed=7.5, direction=270.0, thrust=BETZ_THRUST, power=Non
 
 
 def closed_loop(
-    controller, plant, reference, speed=7.5, direction=270.0, delay=0, preview=True, spoil=None, steps=None
+    controller, plant, reference, speed=7.5, direction=270.0, delay=0, preview=True, spoil=None, steps=None, tell=True
 ):
     """Run a controller and a plant of equal periods in the master's loop, and keep both objects at hand.
 
     `reference` has a target per step, in W. `speed` and `direction` are numbers or have a value per step.
     `spoil(k, measurements)` may change what the controller reads; its `available` also reaches the plant.
-    `steps` ends the run before the reference does.
+    `steps` ends the run before the reference does. With `tell`, the controller is told what the plant obeys.
     Returns the plant's outputs at each step, and the command computed from each.
     """
+    if tell and controller.settings.actuation == "auto":
+        controller.settings = controller.settings.model_copy(update={"actuation": plant.settings.actuation})
     farm, supervisor, outputs, commands = plant.farm, Supervisor(controller), [], []
     speed, direction = (np.broadcast_to(values, len(reference)) for values in (speed, direction))
 
@@ -90,8 +94,9 @@ def closed_loop(
             outputs.append(plant.step(plant_inputs(farm, **signals["wind"], **setpoints)))
         return {}
 
+    actuators = Actuators(ActuatorsSection(), farm, 1)
     models = (_participant(function) for function in (play, control, blow))
-    list(master.closed_loop(*models, 1, len(reference[:steps]), delay, lambda signals, time: signals))
+    list(master.closed_loop(*models, 1, len(reference[:steps]), delay, lambda signals, time: signals, actuators))
     return outputs[:-1], commands
 
 

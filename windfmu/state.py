@@ -15,7 +15,8 @@ class State:
 
     Fields hold numbers, text, None, NumPy arrays, NumPy generators, other states, and lists, tuples and dicts
     of those. Stored states name the class and its fields. To keep them opening, give new fields a default, and
-    declare renamed ones, as in `class New(State, formerly={"Old": "New", "old_field": "new_field"})`.
+    declare renamed ones, as in `class New(State, formerly={"Old": "New", "old_field": "new_field"})`. A field
+    that is gone has the new name "".
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -29,7 +30,7 @@ class State:
     @classmethod
     def upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
         """This class's fields, from those that any earlier version stored."""
-        return {cls._formerly.get(name, name): value for name, value in stored.items()}
+        return {new: value for name, value in stored.items() if (new := cls._formerly.get(name, name))}
 
 
 _STATE_CLASSES: dict[str, dict[str, type[State]]] = {}  # by name, then by home

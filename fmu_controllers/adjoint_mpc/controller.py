@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fmu_controllers.adjoint_mpc.estimator import AdjointEstimatorState, Estimator
-from fmu_controllers.adjoint_mpc.feedback import PlannedPoint, RotorFeedback, RotorFeedbackState, follow_with_power
+from fmu_controllers.adjoint_mpc.feedback import PlannedPoint, RotorFeedback, RotorFeedbackState
 from fmu_controllers.adjoint_mpc.planner import AdjointPlan, Planner
 from fmu_controllers.adjoint_mpc.problem import set_up
 from fmu_controllers.adjoint_mpc.settings import AdjointMpcSettings
 from windfmu.arrays import Floats
-from windfmu.control.pi_law import PiLaw
+from windfmu.control.dispatch import PlannedUse, foresees_shortfall, preferred_use
 from windfmu.farm import Farm
 from windfmu.model import Controller, ControllerInputs, Response, Setpoints, State
 from windfmu.physics.disk import lag_pole
@@ -22,14 +22,15 @@ _HANDOVER_TIME = 5.0  # s
 
 
 @dataclass
-class AdjointMpcState(State):
+class AdjointMpcState(State, formerly={"power_feedback": ""}):
     estimator: AdjointEstimatorState | None = None
     plan: AdjointPlan | None = None
     targets: Floats = field(default_factory=lambda: np.empty(0))  # as the plan foresaw them, one per period
     age: int = 0  # of the plan, in control periods
     handover: Floats | float = 0.0  # what is left of the difference between the last plan's shares and this one's
     rotor_feedback: RotorFeedbackState | None = None
-    power_feedback: PiLaw = field(default_factory=PiLaw)
+    use: PlannedUse = field(default_factory=PlannedUse)
+    ambitious: bool = False
 
 
 class AdjointMpc(Controller[AdjointMpcSettings]):
@@ -42,12 +43,12 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
     over each turbine's pitch and torque imbalance alpha. The gradient is the exact adjoint of the discrete
     model, and L-BFGS-B starts from the last plan. Beyond the paper: limits on rotor speed, pitch, pitch rate,
     torque and power; correction of the free wind and the wakes from measurements; and feedback between plans.
-    Where no rotor speed is connected it stores nothing in the rotors, and follows its plan by power setpoints.
+    Unless the plant obeys pitch and torque, it stores nothing in the rotors, and its plan goes to the follower.
     """
 
     settings_class = AdjointMpcSettings
     native = "pitch_torque"
-    predictive = True
+    predictive = uses_follower = True
     state: AdjointMpcState
 
     def __init__(self, farm: Farm, settings: AdjointMpcSettings | None = None) -> None:
@@ -70,26 +71,43 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
         else:
             now = self.estimator.update(state.estimator, inputs)
 
-        has_rotors = inputs.rotor_speed is not None
+        has_rotors = inputs.rotor_speed is not None and (inputs.actuation == "pitch_torque" or not settings.follower)
         if state.plan is None or state.age >= settings.steps_per_plan * settings.periods_per_step:
             before = inputs.power if state.plan is None else self._shares(state.plan, inputs)
             targets = state.targets = inputs.reference_ahead(settings.steps * settings.periods_per_step)
             problem = set_up(self.estimator, state.estimator, now, targets.reshape(settings.steps, -1).mean(axis=1))
-            state.plan, state.age, state.handover = self.planner.plan(problem, now, state.plan, has_rotors), 0, 0.0
+            # Any way of sharing that meets the whole horizon is optimal, so the preferred one then needs no search.
+            state.ambitious = foresees_shortfall(inputs, targets)
+            search = state.ambitious or (has_rotors and now.gustiness < 1)
+            state.plan, state.age, state.handover = (
+                self.planner.plan(problem, now, state.plan, has_rotors, search),
+                0,
+                0.0,
+            )
             after = self._shares(state.plan, inputs)
             state.handover = before * (after.sum() / before.sum() if before.sum() > 1 else 0.0) - after
 
+        shares = self._gusty_shares(state.plan, inputs)
         if has_rotors:
             state.rotor_feedback = state.rotor_feedback or RotorFeedbackState(now.pitch, now.rotor_speed)
-            setpoints = self._rotor_feedback.step(
-                state.rotor_feedback, inputs, now, self._planned_point(state.plan, inputs)
-            )
+            point = self._planned_point(state.plan, inputs)
+            if now.gustiness:
+                point = self._rotor_feedback.riding_through(point, shares, state.rotor_feedback, inputs, now)
+            setpoints = self._rotor_feedback.step(state.rotor_feedback, inputs, now, point)
         else:
-            shares = self._shares(state.plan, inputs)
-            setpoints = follow_with_power(state.power_feedback, inputs, shares, settings.period)
+            setpoints = Setpoints(shares=shares)
         setpoints.predicted_shortfall = max(float(state.plan.shortfall.max()), 0.0)
         state.age, state.handover = state.age + 1, state.handover * lag_pole(settings.period, _HANDOVER_TIME)
         return setpoints
+
+    def _gusty_shares(self, plan: AdjointPlan, inputs: ControllerInputs) -> Floats:
+        """The preferred shares of the available power, changed as far as the plan departs from an even reserve."""
+        state, settings = self.state, self.settings
+        target = np.array([inputs.power_reference])
+        used = preferred_use(self.farm, inputs, target, settings.upwind_reserve, settings.wake_expansion)[:, 0]
+        if state.ambitious:
+            used = self._shares(plan, inputs) / np.maximum(inputs.available_power, 1.0)
+        return state.use.shares(used, inputs.available_power, settings.period)
 
     def _shares(self, plan: AdjointPlan, inputs: ControllerInputs) -> Floats:
         """The planned power for the time at which a setpoint is felt, blended in from the last plan's."""
@@ -142,6 +160,7 @@ def _compile_kernels() -> None:
         efficiency=one,
         available_power=3e6 * one,
         response=Response(0.0, 0),
+        actuation="pitch_torque",
     )
     controller.step(inputs)
     controller.step(inputs)

@@ -24,6 +24,7 @@ _STRENGTH_TIME = 60.0
 _GUST_TIME = 0.8
 _BIAS_TIME = 120.0
 _CALIBRATION_TIME = 40.0
+_GUSTY = 0.04  # turbulence intensity
 _SETTLING_ROUNDS = 40
 _CALM = 0.1  # m/s
 
@@ -39,6 +40,12 @@ class AdjointEstimatorState(State):
     induction: Floats
     rotor_speed: Floats
     torque: Floats  # aerodynamic
+    gust_variance: float = 0.0
+
+    @property
+    def gustiness(self) -> float:
+        """0 in steady wind, and 1 in turbulence that calls for a full store of energy in the rotors."""
+        return min(self.gust_variance**0.5 / _GUSTY, 1.0)
 
 
 class Estimate(NamedTuple):
@@ -50,6 +57,7 @@ class Estimate(NamedTuple):
     pitch: Floats
     running: Bools
     efficiency: Floats  # electrical power over the rotor table's
+    gustiness: float = 0.0
 
 
 class Estimator:
@@ -104,6 +112,8 @@ class Estimator:
         state.strength = np.clip(state.strength * np.exp((1 - lag_pole(time, _STRENGTH_TIME)) * step), 0.2, 3.0)
         surplus = measured / (state.free_wind * modelled)
         state.gust += (1 - lag_pole(time, _GUST_TIME)) * (surplus - state.gust)
+        variance = float(np.mean((state.gust / state.bias - 1) ** 2))
+        state.gust_variance += (1 - lag_pole(time, _STRENGTH_TIME)) * (variance - state.gust_variance)
         state.bias += (1 - lag_pole(time, _BIAS_TIME)) * (measured / (free * modelled) - state.bias)
 
     def _calibrate(self, state: AdjointEstimatorState, now: Estimate, surplus: Floats, by_speed: Floats) -> None:
@@ -130,7 +140,9 @@ class Estimator:
             efficiency = efficiency * gain
         elif pitch is None:
             pitch = pitch_and_torque(farm, wind, speed, inputs.power)[0]
-        return Estimate(wind, free * inflow.disk, np.array(speed), np.array(pitch), running, np.array(efficiency))
+        return Estimate(
+            wind, free * inflow.disk, np.array(speed), np.array(pitch), running, np.array(efficiency), state.gustiness
+        )
 
     def _load_rotors(self, state: AdjointEstimatorState, now: Estimate) -> Floats:
         """Note the rotors' induction and torque. Returns the torque's derivative by the disk velocity."""

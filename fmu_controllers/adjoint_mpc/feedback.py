@@ -5,8 +5,8 @@ farm's error from the rotors' energy, and the pitch steers that energy back to t
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,21 +14,23 @@ from fmu_controllers.adjoint_mpc.estimator import Estimate
 from fmu_controllers.adjoint_mpc.settings import AdjointMpcSettings
 from windfmu.arrays import Floats
 from windfmu.control.dispatch import share_out
-from windfmu.control.pi_law import PiLaw, tuned_gains
 from windfmu.farm import Farm
+from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.jit import kernel
 from windfmu.model import ControllerInputs, Setpoints, State
-from windfmu.physics.disk import available_power, lag_pole, wind_power
+from windfmu.physics.disk import lag_pole, wind_power
 from windfmu.physics.local_rotor import TORQUE, LocalTables, aerodynamics, local_tables, look_up
-from windfmu.physics.rotor_control import FEATHERED
+from windfmu.physics.rotor_control import FEATHERED, scheduled_speed
 
 # Time constants, s
 _RECOVERY_TIME = 10.0  # in which a rotor returns to the plan's speed
 _LIMIT_TIME = 2.5  # with which it nears a speed limit
 _TRIM_TIME = 8.0
+_DRAIN_TIME = 10.0  # over which a lull may empty a rotor
 _GUST_TIME = 30.0
 _PITCH_STIFFNESS = 0.005  # a degree off the plan costs as much as missing this share of the wind's power
-_GUST_MARGIN, _WIDEST_MARGIN = 5.0, 0.08  # below rated speed: in standard deviations, and as a share
+_GUST_MARGIN, _WIDEST_MARGIN = 10.0, 0.15  # below rated speed: in standard deviations, and as a share
+_STORING_SPEED, _DRAINED_SPEED = 1.2, 0.9  # in gusts, over the best speed: with reserve, and at the end of a lull
 _DEAD_BAND = 0.025  # of the wanted torque
 _PITCH_RANGE = 45  # deg above the lowest pitch
 
@@ -121,7 +123,9 @@ class RotorFeedback:
         fastest = self._slack * rated * (1 - self._gust_margin(state, now))
         surplus = energy_above(np.minimum(point.rotor_speed, fastest)) / recovery_time
         wind_gives = per_torque * _best_torque(self._tables, now.disk_speed, speed, self._lowest_pitch)
-        most = np.minimum(wind_gives + energy_above(slowest) / (1.25 * lead), self._ceiling(inputs, per_torque))
+        floor = np.maximum(slowest, _DRAINED_SPEED * now.gustiness * scheduled_speed(farm, now.wind_speed))
+        drain = max(1.25 * lead, _DRAIN_TIME * now.gustiness)
+        most = np.minimum(wind_gives + energy_above(floor) / drain, self._ceiling(inputs, per_torque))
         power = self._share(state, inputs, point, point.shares + 0.5 * surplus, np.maximum(most, 0.0) * now.running)
 
         wanted = np.where(now.running, point.aerodynamic_power + power - point.power, 0.0) - surplus
@@ -145,6 +149,19 @@ class RotorFeedback:
             power=power, pitch=state.pitch, torque=np.minimum(torque, self._slack * farm.each("max_torque"))
         )
 
+    def riding_through(
+        self, point: PlannedPoint, shares: Floats, state: RotorFeedbackState, inputs: ControllerInputs, now: Estimate
+    ) -> PlannedPoint:
+        """No plan foresees a lull. So the gustier the wind, the more the rotors run fast, to have energy for one."""
+        target = float(inputs.reference_ahead(inputs.response.delay + 1)[-1])
+        shares = shares * target / max(float(shares.sum()), 1.0)
+        felt = np.cbrt(inputs.available_power / (inputs.efficiency * wind_power(self.farm, 1.0) * BETZ_POWER))
+        speed = _STORING_SPEED * scheduled_speed(
+            self.farm, np.where(inputs.available_power < self.farm.rated_power, felt, 99)
+        )
+        gusty: Any = PlannedPoint(target, shares, shares, shares, speed, state.pitch)
+        return PlannedPoint(*(calm + now.gustiness * (rough - calm) for calm, rough in zip(point, gusty, strict=True)))
+
     def _gust_margin(self, state: RotorFeedbackState, now: Estimate) -> float:
         """How far to stay below rated speed, so that the gusts which the model misses do not carry a rotor past it."""
         errors = (now.rotor_speed - state.expected_speed) / self.farm.each("rated_rotor_speed") * now.running
@@ -157,7 +174,7 @@ class RotorFeedback:
         """The generator's limits, and the ramp of a turbine that rejoins."""
         farm = self.farm
         generator = self._slack * np.minimum(farm.rated_power, per_torque * farm.each("max_torque"))
-        rejoining = inputs.available_power < 0.999 * available_power(farm, inputs.wind_speed, inputs.efficiency)
+        rejoining = np.less(inputs.readiness, 1)
         return np.where(rejoining, np.minimum(generator, inputs.available_power), generator)
 
     def _share(
@@ -173,16 +190,3 @@ class RotorFeedback:
         power = share_out(point.target + state.trim, np.maximum(planned, 0.02 * most), most)
         state.commanded = [float(power.sum()), *state.commanded[: delay + 2]]
         return power
-
-
-def follow_with_power(law: PiLaw, inputs: ControllerInputs, planned: Floats, period: float) -> Setpoints:
-    """For turbines that hide their rotors: the PI law in the plan's proportions, with the lag inverted ahead."""
-    lag, delay = inputs.response
-    pole = lag_pole(period, lag)
-    targets = np.concatenate([[inputs.power_reference], inputs.reference_ahead(delay + 1)])
-    ahead = float(targets[-1] - pole * targets[-2]) / (1 - pole)
-    error = inputs.power_reference - float(inputs.power.sum())
-    law.weights = np.maximum(planned, 0.02 * inputs.available_power)
-    # The law feeds its reference forward. Shifting the measured power with it leaves the error as it is.
-    shifted = replace(inputs, power_reference=ahead, power=np.array([ahead - error]))
-    return Setpoints(power=law.step(shifted, period, tuned_gains(inputs.response, period)))

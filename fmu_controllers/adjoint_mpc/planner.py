@@ -50,7 +50,9 @@ class Planner:
         self.lowest_pitch = settings.lowest_pitch(farm)
         self.highest_pitch = np.array([turbine.rotor.pitch[-1] for turbine in farm.turbines])
 
-    def plan(self, problem: Problem, now: Estimate, last: AdjointPlan | None, stores_energy: bool) -> AdjointPlan:
+    def plan(
+        self, problem: Problem, now: Estimate, last: AdjointPlan | None, stores_energy: bool, search: bool = True
+    ) -> AdjointPlan:
         """Start from the last plan, or from an even derating if that is better. Alpha is 0 unless `stores_energy`."""
         even = self._even_pitch(problem, now)
         present = np.clip(problem.pitch, self.lowest_pitch, self.highest_pitch)
@@ -65,7 +67,7 @@ class Planner:
             pitch = np.concatenate([last.pitch[passed:], even[-passed:]])
             starts.append((pitch, np.pad(last.alpha[passed:], ((0, passed), (0, 0))) * stores_energy))
         pitch, alpha = min(starts, key=lambda start: forward(problem, start[0], start[1], run, False))
-        if problem.running.any():
+        if search and problem.running.any():
             iterations = self.iterations * (_COLD_EFFORT if last is None else 1)
             pitch, alpha = self._minimize(problem, pitch, alpha, iterations, stores_energy)
         forward(problem, pitch, alpha, run, False)

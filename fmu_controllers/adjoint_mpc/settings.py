@@ -22,6 +22,13 @@ class AdjointMpcSettings(WakeSettings, ControllerSettings):
     pitch_reach: float = setting(
         0.0, "How far the pitch may go below the rotor table's best, towards stall", unit="deg", low=0, high=10
     )
+    upwind_reserve: float = setting(
+        4.0,
+        "In gusts or above the follower: how much more reserve a turbine keeps for its wake",
+        unit="1",
+        low=0,
+        high=100,
+    )
     correct_state: bool = setting(True, "Correct the model's free wind and wakes from the measurements")
     initial_wind_speed: float = setting(
         0.0,

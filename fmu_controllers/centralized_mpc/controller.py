@@ -56,7 +56,7 @@ class CentralizedMpc(Controller[CentralizedMpcSettings]):
 
     settings_class = CentralizedMpcSettings
     native = "thrust"
-    predictive = True
+    predictive = uses_follower = True
     state: CentralizedMpcState
 
     def __init__(self, farm: Farm, settings: CentralizedMpcSettings | None = None) -> None:

@@ -25,6 +25,7 @@ from fmu_controllers.wake_mpc.predictor import (
     filtered_thrust,
     thrust_bounds,
 )
+from fmu_controllers.wake_mpc.preference import pulled
 from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
 from windfmu.arrays import Floats
 from windfmu.model import ControllerInputs, State
@@ -92,9 +93,14 @@ class Agent:
         """Update the farm-wide estimates, and the neighbours if the wind has moved. Says whether they are the first."""
         known = state.predictor
         free_wind = float((inputs.wind_speed if known is None else known.free_wind)[0])
-        unexplained = 0.0 if known is None else float(inputs.power[0]) - known.explained_power
+        learning = known is not None and inputs.delivered_thrust is None  # an obedient farm has nothing to teach
+        unexplained = 0.0 if known is None or not learning else float(inputs.power[0]) - known.explained_power
         rated = self.neighbourhood.turbine.rated_power
-        evidence = NO_EVIDENCE if known is None else known.mismatch.evidence(inputs.power, inputs.available, rated)
+        evidence = (
+            NO_EVIDENCE
+            if known is None or not learning
+            else known.mismatch.evidence(inputs.power, inputs.available, rated)
+        )
 
         def decide(census: Census) -> tuple[Consensus, bool, bool]:
             last, new = census.consensus, updated(census, dispatch, self._flow, self.settings)
@@ -169,14 +175,16 @@ class Agent:
 
         surplus, total = yield from tree.sum(corrected[0], balance)
 
-        damping = np.zeros_like(plan)
+        damping, anchor = np.zeros_like(plan), plan
         if not self._fixed:
             damping = allow_for_curvature(gain[:1], thrust, power[:, decided].copy(), surplus, total)
             damping += PROXIMITY * settings.r**2
+            if dispatch.preferred is not None:
+                damping, anchor = pulled(settings, inputs, damping, plan, np.clip(dispatch.preferred, lower, upper))
         first, previous = np.array([0, len(gain)], np.int64), known.sent[:, 0].copy()
         first, delays, gain = mismatch.bands(first, own.delay, gain, thrust, power[:, decided])
         problem = TrackingProblem(
-            pole, first, delays, gain, surplus, settings.r**2, previous, damping, plan, lower, upper
+            pole, first, delays, gain, surplus, settings.r**2, previous, damping, anchor, lower, upper
         )
         problem = problem._replace(target=farm_power(problem, plan))
         return Share(problem, surplus), Prediction(problem, trajectory, scale)

@@ -14,11 +14,12 @@ from windfmu.physics.frandsen import FlowState, FrandsenFlow
 
 
 class Dispatch(NamedTuple):
-    """What the farm's operator publishes. Only the root reads it."""
+    """What the farm's operator publishes. Only the root reads the farm's figures."""
 
     reference: Floats  # W, over the horizon
     farm_power: float  # W, metered at the grid connection, so with the turbines of silent agents
     wind_direction: float
+    preferred: Floats | None = None  # the thrust that keeps the receiving turbine's part of the reserve
 
 
 @dataclass

@@ -11,6 +11,7 @@ from fmu_controllers.distributed_mpc.consensus import Dispatch
 from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
 from fmu_controllers.distributed_mpc.network import MessageNetwork, Port, Transport
 from fmu_controllers.distributed_mpc.settings import DistributedMpcSettings
+from fmu_controllers.wake_mpc.preference import preferred_thrust
 from fmu_controllers.wake_mpc.structured import StructuredSolver
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
@@ -47,7 +48,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
 
     settings_class = DistributedMpcSettings
     native = "thrust"
-    predictive = True
+    predictive = uses_follower = True
     extra_outputs = (
         Signal("rounds", "1", "Rounds of optimization in the last step", kind=int),
         Signal("answering_agents", "1", "Agents that took part in the last step", kind=int),
@@ -89,12 +90,13 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
         network = MessageNetwork(count, self._silent(state.steps), self.transport)
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
         dispatch = Dispatch(reference, float(inputs.power.sum()), inputs.wind_direction)
-        tasks = {}
+        preferred, tasks = preferred_thrust(self.farm, settings, inputs, reference), {}
         for i, agent in enumerate(self.agents):
             if i in network.silent:
                 state.agents[i] = AgentState()  # it will come back knowing nothing
             else:
-                tasks[i] = agent.step(state.agents[i], Port(network, i), *network.carry((_own(inputs, i), dispatch)))
+                own = _own(inputs, i), dispatch._replace(preferred=None if preferred is None else preferred[i : i + 1])
+                tasks[i] = agent.step(state.agents[i], Port(network, i), *network.carry(own))
         decisions = network.run(tasks)
 
         for i, decision in decisions.items():
@@ -143,6 +145,7 @@ def _own(inputs: ControllerInputs, index: int) -> ControllerInputs:
         available_power=inputs.available_power[own],
         least_power=None if inputs.least_power is None else inputs.least_power[own],
         response=inputs.response,
+        delivered_thrust=None if inputs.delivered_thrust is None else inputs.delivered_thrust[own],
     )
 
 

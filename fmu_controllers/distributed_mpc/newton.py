@@ -80,7 +80,7 @@ def solve(tree: Tree, share: Share, side: Floats, max_rounds: int) -> Task[Outco
 
 
 class _Bidder:
-    """Every agent's role. Its first offer is its last plan."""
+    """Every agent's role. Its first offer is its anchor, near its last plan."""
 
     def __init__(self, problem: TrackingProblem, side: Floats) -> None:
         self.problem, self.plan = problem, problem.anchor

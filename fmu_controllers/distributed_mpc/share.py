@@ -9,7 +9,7 @@ from windfmu.arrays import Floats
 class Share(NamedTuple):
     """The farm's cost is |surplus + sum of the agents' changes|^2 + the sum of their own costs (eq. 3-24).
 
-    `problem` has this agent's turbine alone. Its target is the power under its anchor, the last plan, so that
+    `problem` has this agent's turbine alone. Its target is the power under the last plan, so that
     its error is the agent's change to farm power. The rest of its cost is the agent's own.
     """
 

@@ -1,19 +1,18 @@
 """Follow the wind, look up the optimal gains, and curtail if the reference asks for less."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fmu_controllers.dp_policy.recursion import Policy, optimal_policy
 from windfmu.arrays import Floats
-from windfmu.control.pi_law import PiLaw, tuned_gains
 from windfmu.farm import Farm
-from windfmu.farm.coefficients import power_from_thrust, thrust_from_induction, thrust_from_power
+from windfmu.farm.coefficients import thrust_from_induction
 from windfmu.farm.wakes import turn
 from windfmu.model import Controller, ControllerInputs, ControllerSettings, Setpoints, Signal, State, setting
 from windfmu.physics.cascade import CascadeSettings, Chains, Noise, wake_chains
-from windfmu.physics.disk import disk_power, lag_pole, thrust_for_power
+from windfmu.physics.disk import disk_power, lag_pole
 
 _WIND_TIME = 30.0  # s over which the free wind and its direction are averaged
 _TURN, _SPEED_CHANGE = 1.0, 0.02  # deg and 1: beyond these the policy is computed again
@@ -25,12 +24,11 @@ class DpPolicySettings(CascadeSettings, ControllerSettings):
 
 
 @dataclass
-class DpPolicyState(State):
+class DpPolicyState(State, formerly={"curtailment": ""}):
     free_wind: float  # averaged
     direction: float
     policy_wind: float  # those that the policy was computed for
     policy_direction: float
-    curtailment: PiLaw | None = None
 
 
 class DpPolicy(Controller[DpPolicySettings]):
@@ -76,10 +74,9 @@ class DpPolicy(Controller[DpPolicySettings]):
         policy = self._built[1]
         free_wind = state.policy_wind if self._noise.c.variance.any() else state.free_wind
         gains = policy.gains(inputs.wind_speed / free_wind)
-        return Setpoints(
-            thrust_coefficient=self._curtail(state, inputs, thrust_from_induction(gains)),
-            extra={"induction_gain": gains, "predicted_efficiency": policy.efficiency},
-        )
+        setpoints = self._curtailed(inputs, thrust_from_induction(gains))
+        setpoints.extra = {"induction_gain": gains, "predicted_efficiency": policy.efficiency}
+        return setpoints
 
     def _chains_at(self, direction: float) -> Chains:
         if self._chains[0] != direction:
@@ -100,22 +97,15 @@ class DpPolicy(Controller[DpPolicySettings]):
             state.policy_direction = state.direction
         return state
 
-    def _curtail(self, state: DpPolicyState, inputs: ControllerInputs, thrust: Floats) -> Floats:
-        """Scale every turbine's power by one factor, which the PI law sets."""
-        farm, period = self.farm, self.settings.period
+    def _curtailed(self, inputs: ControllerInputs, thrust: Floats) -> Setpoints:
+        """Where the reference asks for less, the follower scales every turbine's power by one factor."""
+        farm = self.farm
         # A cascade's turbines go on below cut-in, where they have no available power.
         limit = np.where(inputs.available_power > 0, inputs.available_power, farm.rated_power * (inputs.power > 0))
         most = np.minimum(inputs.efficiency * disk_power(farm, inputs.wind_speed, thrust), limit)
-        if not 0 < inputs.power_reference < max(most.sum(), inputs.power.sum()):
-            state.curtailment = None
-            return thrust
-        state.curtailment = state.curtailment or PiLaw()
-        within = replace(inputs, available_power=most)
-        fraction = state.curtailment.step(within, period, tuned_gains(inputs.response, period)).sum() / most.sum()
-        if not fraction < 1:
-            return thrust
-        curtailed = thrust_for_power(farm, inputs.wind_speed, fraction * most / inputs.efficiency)
-        return np.where(most > 0, curtailed, thrust_from_power(fraction * power_from_thrust(thrust)))
+        if 0 < inputs.power_reference < max(most.sum(), inputs.power.sum()):
+            return Setpoints(shares=most, most=most)
+        return Setpoints(thrust_coefficient=thrust)
 
 
 def _noise(farm: Farm, settings: DpPolicySettings) -> Noise:

@@ -10,13 +10,8 @@ from windfmu.model import ControllerInputs
 from windfmu.physics.disk import available_power
 from windfmu.physics.turbine_design import Designs, torque_limit
 
+_INERTIA_BRIDGES = 1.3  # over the steady available power: what a rotor gives for the few seconds of a horizon
 _RISE = 0.02  # of rated power per second, by which a turbine may be asked for more than its rotor speed suggests
-
-
-def readiness(farm: Farm, inputs: ControllerInputs) -> Floats:
-    """0 for a stopped turbine, rising to 1 as it rejoins."""
-    most = available_power(farm, inputs.wind_speed, inputs.efficiency)
-    return np.where(most > 0, inputs.available_power / np.maximum(most, 1e-9), inputs.available)
 
 
 @kernel
@@ -33,13 +28,14 @@ def forecast_available(farm: Farm, designs: Designs, inputs: ControllerInputs, w
 
     The first period counts on no rise of the wind, and on no more than a slow rotor lets its generator take.
     """
-    most = (available_power(farm, wind.T, inputs.efficiency) * readiness(farm, inputs)).T
-    most[:, 0] = np.minimum(most[:, 0], inputs.available_power)
+    efficiency = inputs.efficiency * (_INERTIA_BRIDGES if inputs.rotor_speed is not None else 1.0)
+    most = (available_power(farm, wind.T, efficiency) * inputs.readiness).T
+    most[:, 0] = np.minimum(most[:, 0], available_power(farm, inputs.wind_speed, efficiency) * inputs.readiness)
     if inputs.rotor_speed is not None and inputs.pitch is not None:
         limit = _generator_limit(designs, np.array(inputs.rotor_speed), np.array(inputs.pitch))
         rise = _RISE * farm.rated_power * period * (1 + inputs.response.delay)
         most[:, 0] = np.minimum(most[:, 0], np.maximum(limit, inputs.power + rise))
-    return np.maximum(most, 0.0)
+    return np.asarray(np.maximum(most, 0.0))
 
 
 def band(shares: Floats, width: Floats, most: Floats, targets: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmu_controllers.dr_mpc import structured
-from fmu_controllers.dr_mpc.bounds import band, forecast_available, readiness
+from fmu_controllers.dr_mpc.bounds import band, forecast_available
 from fmu_controllers.dr_mpc.problem import Policy, RobustProblem, predict_loads
 from fmu_controllers.dr_mpc.settings import DrMpcSettings
 from fmu_controllers.dr_mpc.wind_model import MEAN_TIME, WindModel, WindModelState
@@ -34,6 +34,7 @@ from windfmu.physics.turbine_linear import (
 
 _SHAFT_WEIGHT = 100.0  # in Q_y, section 4
 _SHARE_TIME = 20.0  # s in which the shares move from those taken over to their own rule
+_DOUBT = 2000.0  # factor on r for a turbine that the model does not describe
 _MOST_DENSE, _MOST_CVXPY = 10, 100  # turbines
 _LONGEST_DELAY = 24  # periods; more than a `Response` can name
 _TRUSTED = np.array([15.0, 0.3, 0.3])  # deviations of the states up to which the model is used: deg, and rated speeds
@@ -69,7 +70,7 @@ class DrMpc(Controller[DrMpcSettings]):
     """
 
     settings_class = DrMpcSettings
-    predictive = True
+    predictive = uses_follower = True
     state: DrMpcState | None
 
     def __init__(self, farm: Farm, settings: DrMpcSettings | None = None) -> None:
@@ -83,6 +84,7 @@ class DrMpc(Controller[DrMpcSettings]):
         self.solve: Callable[[RobustProblem], Policy] = structured.solve
         if self.settings.solver == "cvxpy":
             self.solve = self._build_cvxpy
+        self._followed = self.settings.follower and self.settings.formulation != "paper"
         self._warm_up()
 
     @classmethod
@@ -99,6 +101,8 @@ class DrMpc(Controller[DrMpcSettings]):
         farm, settings, delay = self.farm, self.settings, min(inputs.response.delay, _LONGEST_DELAY)
         horizon, targets = settings.horizon, self._targets(inputs, delay)
         state = self.state = self.state or self._take_over(inputs, targets[0])
+        if self._followed and inputs.sent_power is not None:
+            state.sent[0] = inputs.sent_power
         forecast = self._wind_model.update(state.wind, inputs.wind_speed, delay + horizon)
 
         if settings.formulation == "paper":
@@ -106,6 +110,8 @@ class DrMpc(Controller[DrMpcSettings]):
         else:
             shares = self._follow(state, inputs, targets[0])
             most = forecast_available(farm, self._designs, inputs, forecast.wind_speed[:, delay + 1 :], settings.period)
+        trust = self._trust(state)
+        most = trust * most + (1 - trust) * inputs.available_power[:, None]
         lower, upper = band(shares, settings.band_width * farm.rated_power, most, targets)
         reachable = np.minimum(targets, upper.sum(axis=0))
 
@@ -121,7 +127,7 @@ class DrMpc(Controller[DrMpcSettings]):
             *predict_loads(
                 model.a, model.b, *loads, (start, planned), wind[:, delay:-1], forecast.surprise[:, :horizon]
             ),
-            input_weight=settings.r / horizon * (self._unit / farm.rated_power) ** 2,
+            input_weight=settings.r / horizon * (self._unit / farm.rated_power) ** 2 * _DOUBT ** (1 - trust),
             lower=np.ascontiguousarray((lower - shares[:, None]) / self._unit),
             upper=np.ascontiguousarray((upper - shares[:, None]) / self._unit),
             total=(reachable - shares.sum()) / self._unit,
@@ -136,7 +142,12 @@ class DrMpc(Controller[DrMpcSettings]):
         state.sent = np.vstack([setpoints, state.sent[:-1]])
         acting = (state.sent[delay] - shares) / self._unit
         state.expected = model.state_point + _advance(model, now, acting, wind[:, 0])
-        return Setpoints(power=setpoints, predicted_shortfall=float((targets - reachable).max()))
+        shortfall = float((targets - reachable).max())
+        if not self._followed:
+            return Setpoints(power=setpoints, predicted_shortfall=shortfall)
+        # Asking for much more than the bound would undo the plan's care for the loads.
+        limit = most[:, 0] if trust > 0.5 and inputs.rotor_speed is not None else None
+        return Setpoints(shares=setpoints, most=limit, predicted_shortfall=shortfall)
 
     def _targets(self, inputs: ControllerInputs, delay: int) -> Floats:
         """The reference at the times when the planned setpoints show in the power.
@@ -167,14 +178,23 @@ class DrMpc(Controller[DrMpcSettings]):
 
     def _follow(self, state: DrMpcState, inputs: ControllerInputs, target: float) -> Floats:
         """Move the operating point. Returns the shares, which go by the power available in the mean wind."""
-        farm, period, ready = self.farm, self.settings.period, readiness(self.farm, inputs)
+        farm, period, ready = self.farm, self.settings.period, inputs.readiness
         speed = scheduled_speed(farm, state.wind.mean) if inputs.rotor_speed is None else inputs.rotor_speed
         speed = np.maximum(speed, farm.each("min_rotor_speed"))
         state.mean_speed = speed + lag_pole(period, MEAN_TIME) * (state.mean_speed - speed)
-        shares = share_out(target, state.weights * ready, farm.rated_power * ready)
+        trust = self._trust(state)
+        weights = trust * state.weights * ready + (1 - trust) * inputs.available_power
+        shares = share_out(target, weights, farm.rated_power * ready)
         mean_available = available_power(farm, state.wind.mean, inputs.efficiency)
         state.weights = mean_available + lag_pole(period, _SHARE_TIME) * (state.weights - mean_available)
         return shares
+
+    def _trust(self, state: DrMpcState) -> float:
+        """Eq. 1 is a turbine that holds its speed. In a farm below rated speed the rotors follow the wind instead, and
+        moves made for the model's loads add to the real ones. So this falls from 1 to 0, and all keep to their shares.
+        """
+        speeds = np.sort(state.mean_speed / self.farm.each("rated_rotor_speed"))
+        return min(max((speeds[3 * len(speeds) // 4] - 0.9) / 0.05, 0.0), 1.0) if self._followed else 1.0
 
     def _model(self, state: DrMpcState, shares: Floats) -> LinearTurbines:
         """Eq. 1, for one period and with u in the problem's unit."""

@@ -15,12 +15,13 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, local_from_thrust, thrust_from_power
 from windfmu.model import Controller, ControllerInputs, ControllerSettings, Setpoints, State, setting
 from windfmu.model.base import MAX_SEED
-from windfmu.physics.disk import available_power, lag_pole, wind_power
+from windfmu.physics.disk import lag_pole, wind_power
 
 _BETZ_LOCAL = 2.0
 _LONGEST_DELAY = 24  # periods: the longest that can be declared, and what identification may add
 _MOST_COUPLINGS = 500_000  # beyond this a step takes minutes
-# The share of a prediction error that is corrected at once. Above 2/3, a delay shorter than assumed would ring.
+# The share of a prediction error that is corrected at once. Above 2/3, a delay shorter than assumed would ring,
+# and so would a prompt turbine that answers more strongly than a disk.
 _CORRECTION_UNDER_DELAY = 0.6
 
 
@@ -72,7 +73,7 @@ class StochasticMpc(Controller[StochasticMpcSettings]):
 
     settings_class = StochasticMpcSettings
     native = "thrust"
-    predictive = True
+    predictive = uses_follower = True
     state: StochasticMpcState | None
 
     def __init__(self, farm: Farm, settings: StochasticMpcSettings | None = None) -> None:
@@ -167,7 +168,7 @@ class StochasticMpc(Controller[StochasticMpcSettings]):
         weight, correction = 1.0, 1.0
         if settings.mean_wind == "estimated":
             weight = 1 - lag_pole(settings.period, settings.averaging_time)
-            correction = _CORRECTION_UNDER_DELAY if inputs.response.delay else 1.0
+            correction = _CORRECTION_UNDER_DELAY if inputs.response.delay or not inputs.response.time_constant else 1.0
         state.mean_wind = follow_mean(state.mean_wind, inputs.wind_speed, weight, settings.wind_deviation)
         state.power = (state.power + correction * (inputs.power - state.power)) * inputs.available
         state.lagged, state.sent = state.lagged * inputs.available, state.sent * inputs.available
@@ -183,7 +184,7 @@ class StochasticMpc(Controller[StochasticMpcSettings]):
     def _bounds(self, state: StochasticMpcState, inputs: ControllerInputs) -> tuple[Floats, Floats]:
         """The thrust bounds, narrowed to the available power. That is taken in the mean wind, not the reading."""
         farm, settings = self.farm, self.settings
-        ready = inputs.available_power / np.maximum(available_power(farm, inputs.wind_speed, inputs.efficiency), 1e-9)
+        ready = inputs.readiness * (inputs.available_power > 0)
         rated = farm.rated_power / np.maximum(inputs.efficiency * wind_power(farm, state.mean_wind), 1.0)
         upper = np.minimum(ready * np.minimum(rated, BETZ_POWER), _power_coefficient(settings.max_local_thrust))
         return np.minimum(_power_coefficient(settings.min_local_thrust), upper), upper

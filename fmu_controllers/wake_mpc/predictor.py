@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmu_controllers.wake_mpc.mismatch import Mismatch
+from fmu_controllers.wake_mpc.preference import preferred_thrust, pulled
 from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
 from fmu_controllers.wake_mpc.sensitivity import power_bands
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
@@ -122,7 +123,7 @@ class Predictor:
     def estimate(self, state: PredictorState, inputs: ControllerInputs) -> None:
         measured = float(inputs.power.sum())
         state.power += self.settings.feedback_gain * (measured - state.power)
-        if self.settings.forecast_drift and not self._fixed:
+        if self.settings.forecast_drift and not self._fixed and inputs.delivered_thrust is None:
             state.drift.observe(measured - state.explained_power, measured)
             self._learn(state, inputs)
         state.explained_power = measured
@@ -164,9 +165,13 @@ class Predictor:
             damping += PROXIMITY * settings.r**2
             gain[first[:-1]] = own_gain
         first, delays, gain = state.mismatch.bands(first, delays, gain, thrust, output)
-        previous = state.sent[:, 0].copy()
+        previous, anchor = state.sent[:, 0].copy(), plan
+        if not self._fixed and (preferred := preferred_thrust(self.farm, settings, inputs, reference)) is not None:
+            damping, anchor = pulled(
+                settings, inputs, damping, plan, np.clip(preferred, lower[:, None], upper[:, None])
+            )
         problem = TrackingProblem(
-            pole, first, delays, gain, surplus, settings.r**2, previous, damping, plan, lower, upper
+            pole, first, delays, gain, surplus, settings.r**2, previous, damping, anchor, lower, upper
         )
         return Prediction(problem._replace(target=farm_power(problem, plan) - surplus), trajectory, scale)
 
@@ -180,7 +185,8 @@ class Predictor:
         state.plan = shifted(plan)
         pole, before, now = prediction.problem.pole, state.thrust, prediction.trajectory
         state.thrust = pole * state.thrust + (1 - pole) * state.sent[:, inputs.response.delay]
-        self.flow.commit(state.flow, now)
+        real = inputs.delivered_thrust
+        self.flow.commit(state.flow, now if real is None else self.flow.predict(state.flow, real[:, None]))
         following = self.flow.predict(state.flow, state.thrust[:, None])
         power = prediction.scale[:, None] * np.hstack([now.power[:, :1], following.power])
         thrust, speed = np.column_stack([before, state.thrust]), np.hstack([now.speed[:, :1], following.speed])

@@ -16,6 +16,16 @@ class WakeMpcSettings(FrandsenSettings, ControllerSettings):
     horizon: int = setting(160, "Prediction horizon H, in control periods", low=1, high=MAX_HORIZON)
     q: float = setting(1.0, "Weight on the tracking error in MW (eq. 3-5)", unit="1", low=0.01, high=100)
     r: float = setting(0.4, "Weight on changes of the thrust coefficient (eq. 3-5)", unit="1", low=0.01, high=1000)
+    preference: float = setting(
+        1e-5, "Weight on a thrust's distance from its part of the reserve; off if fixed", unit="1", low=0, high=100
+    )
+    upwind_reserve: float = setting(
+        4.0,
+        "How much more reserve a turbine keeps for its wake; 0 is even",
+        unit="1",
+        low=0,
+        high=100,
+    )
     min_thrust: float = setting(0.01, "Lowest thrust coefficient (eq. 3-6)", unit="1", low=0, high=BETZ_THRUST)
     max_thrust: float = setting(BETZ_THRUST, "Highest thrust coefficient (eq. 3-6)", unit="1", low=0, high=BETZ_THRUST)
     linearization: Literal["plan", "fixed"] = setting(

@@ -34,6 +34,6 @@ def test_at_its_defaults_it_settles_on_plants_of_any_lag_and_delay(delay, lag):
 
 @pytest.mark.parametrize("excess", [5.0, -1.0])
 def test_a_long_saturation_winds_nothing_up(excess):
-    power = loop(GREEDY * np.repeat([excess, 0.7], [500, 40]), actuation_delay=0)
+    power = loop(GREEDY * np.repeat([0.6, 0.5, 0.6, excess, 0.7], [20, 20, 20, 440, 40]), actuation_delay=0)
     assert power[499] == pytest.approx(GREEDY * (excess > 0), abs=0.01 * GREEDY)
     assert power[515:] == pytest.approx(0.7 * GREEDY, rel=0.01)

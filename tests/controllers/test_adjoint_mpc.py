@@ -196,7 +196,10 @@ def test_a_failed_line_search_falls_back_and_recovers(monkeypatch):
 def test_it_foresees_a_shortfall_and_replays_from_a_stored_state():
     plant = plant_for(ROW)
     now = plant.start(plant_inputs(ROW, 9.0))
-    greedy, first, second = now.power.sum(), *(Supervisor(make("adjoint_mpc", ROW, **SHORT)) for _ in range(2))
+    greedy, first, second = (
+        now.power.sum(),
+        *(Supervisor(make("adjoint_mpc", ROW, actuation="pitch_torque", **SHORT)) for _ in range(2)),
+    )
     for k in range(25):
         inputs = Measurements(**measured(now, greedy), preview=np.full(150, 1.6 * greedy))
         if k == 7:

@@ -43,7 +43,7 @@ def test_the_bands_are_the_derivatives_of_farm_power(name, direction, linear):
 
 def test_it_derates_upwind_turbines_ahead_of_a_surge_and_beats_pi():
     reference = GREEDY * np.where(np.arange(901) < 400, 0.8, 1.1)
-    (ours, commands), (theirs, _) = loop(reference), loop(reference, "pi")
+    (ours, commands), (theirs, _) = loop(reference, upwind_reserve=0), loop(reference, "pi")
     thrust = np.array([command.setpoints.thrust_coefficient for command in commands])
     assert thrust[330:390, 0].mean() < thrust[200, 0] - 0.05
     assert thrust[330:390, 4].mean() > thrust[200, 4] + 0.05

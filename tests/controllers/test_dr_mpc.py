@@ -19,6 +19,7 @@ from windfmu import UserError
 from windfmu.control import Measurements, Supervisor
 from windfmu.farm import Farm, Turbine
 from windfmu.farm.builtin import builtin_farm
+from windfmu.physics.disk import available_power
 from windfmu.state import decode, encode
 from windfmu.studies.papers import mark
 
@@ -167,9 +168,9 @@ def test_the_prediction_is_that_of_a_simulation():
     [{}, {"formulation": "paper", "r": 1, "max_deviation": 0.05}, {"horizon": 3, "interpolation_weight": 0.01}],
 )
 def test_the_structured_solver_matches_the_dense_problem(settings):
-    controller = make("dr_mpc", ROW, **settings)
+    controller = make("dr_mpc", ROW, follower=False, **settings)
     problems = record_problems(controller)
-    closed_loop(controller, plant(), np.linspace(2e6, 20e6, 120), 11, delay=1)
+    closed_loop(controller, plant(), np.linspace(2e6, 24e6, 120), 11, delay=1)
     oracle, active, between = CvxpySolver(problems[0], dense=True), 0, 0
     for problem in problems[::8]:
         ours, theirs = structured.solve(problem), oracle.solve(problem)
@@ -232,17 +233,20 @@ def test_the_band_gives_way_only_to_reach_the_target():
 @pytest.mark.parametrize("formulation", ["adaptive", "paper"])
 def test_setpoints_sum_to_a_reachable_reference(formulation):
     reference = 9e6 + 3e6 * np.sin(np.arange(201) / 15)
-    controller = make("dr_mpc", ROW, formulation=formulation, actuation_delay=0)
+    controller = make("dr_mpc", ROW, formulation=formulation, actuation_delay=0, follower=False)
     _, commands = closed_loop(controller, plant(), reference, 14, steps=200)
     assert setpoints(commands).sum(axis=1) == pytest.approx(reference[1:], abs=1)
     assert not any(command.status or command.predicted_shortfall for command in commands)
 
 
-def test_no_turbine_is_asked_for_more_than_is_available():
+def test_its_plan_asks_no_turbine_for_more_than_its_rotor_can_give():
     wind = np.interp(np.arange(300), [0, 100, 200, 300], [13, 7, 7, 13])
-    controller, most = make("dr_mpc", ROW), []
+    controller, most = make("dr_mpc", ROW, follower=False), []
     step = controller.step
-    controller.step = lambda inputs: (most.append(inputs.available_power), step(inputs))[1]
+    controller.step = lambda inputs: (
+        most.append(available_power(ROW, inputs.wind_speed, 1.3 * inputs.efficiency)),
+        step(inputs),
+    )[1]
     outputs, commands = closed_loop(controller, plant(), np.full(300, 12e6), wind, delay=1)
     assert (setpoints(commands) <= most).all()
     assert max(command.predicted_shortfall for command in commands) > 1e6

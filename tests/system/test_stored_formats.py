@@ -27,6 +27,7 @@ STATES = json.loads((STORED / "states.json").read_text())
 def test_a_scenario_keeps_every_value():
     stored = tomllib.loads((STORED / "scenario.toml").read_text())
     loaded = json.loads(json.dumps(load_scenario(STORED / "scenario.toml").to_document()))
+    del stored["format_version"]  # it is written back in the newest
     for key, value in stored.items():
         assert ({name: loaded[key][name] for name in value} if isinstance(value, dict) else loaded[key]) == value
 

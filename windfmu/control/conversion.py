@@ -24,7 +24,7 @@ class FullSetpoints(State):
 def complete(farm: Farm, inputs: ControllerInputs, given: Setpoints, pitch_torque: bool) -> FullSetpoints:
     """Derive the missing kinds through the actuator disk. Raises ValueError if `given` is unusable."""
     power, thrust, pitch, torque = (
-        _per_turbine(farm, name, getattr(given, name)) for name in ("power", "thrust_coefficient", "pitch", "torque")
+        per_turbine(farm, name, getattr(given, name)) for name in ("power", "thrust_coefficient", "pitch", "torque")
     )
     speed = scheduled_speed(farm, inputs.wind_speed) if inputs.rotor_speed is None else inputs.rotor_speed
     if power is None and torque is not None:
@@ -56,7 +56,7 @@ def within_range(farm: Farm, declared: list[Signal], extra: dict[str, float | Fl
     return extra
 
 
-def _per_turbine(farm: Farm, name: str, values: Floats | None) -> Floats | None:
+def per_turbine(farm: Farm, name: str, values: Floats | None) -> Floats | None:
     if values is None:
         return None
     array = np.asarray(values, dtype=float)

@@ -1,8 +1,20 @@
 """Sharing a farm's demand among turbines."""
 
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
 
 from windfmu.arrays import Floats
+from windfmu.farm import Farm
+from windfmu.farm.wakes import all_wakes
+from windfmu.model import ControllerInputs, State
+from windfmu.physics.disk import lag_pole
+
+_PLENTY, _SCARCE = 0.55, 0.72  # the reference over the available power
+_USE_TIME = 10.0  # s
+_NEAR = 0.85  # of the available power, which falls as the wakes come back
+_RISE = 1.05  # of the reference: a smaller one is not worth storing wind for
 
 
 def share_out(total: float, weights: Floats, limits: Floats) -> Floats:
@@ -15,3 +27,44 @@ def share_out(total: float, weights: Floats, limits: Floats) -> Floats:
     remaining_weight = np.cumsum(weights[order][::-1])[::-1]
     level = np.max((max(total, 0.0) - given) / remaining_weight)
     return np.asarray(np.minimum(level * weights, limits))
+
+
+@lru_cache(maxsize=16)
+def _shadow(farm: Farm, direction: int, expansion: float) -> Floats:
+    """How much each turbine's wake takes from the others: the sum of Jensen's deficits there, per unit of its own."""
+    wakes = all_wakes(farm, direction, expansion)
+    widening = 1 + 2 * expansion * wakes.distance / farm.diameter[wakes.source]
+    return np.bincount(wakes.source, wakes.share / widening**2, len(farm)).astype(float)
+
+
+def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwind: float, expansion: float) -> Floats:
+    """As [turbine, period]: the part of its available power that each turbine gives towards `reference`.
+
+    With `upwind` at 0 the reserve is even. Otherwise a turbine keeps more the more its wake takes from others, since
+    reserve held upwind leaves wind in the farm for the next lull. A farm with plenty of reserve has no need of that.
+    """
+    most = inputs.available_power
+    mean = np.clip(reference / max(float(most.sum()), 1.0), 0.0, 1.0)
+    if not (upwind and most.any()):
+        return np.tile(mean, (len(most), 1))
+    need = np.clip((mean - _PLENTY) / (_SCARCE - _PLENTY), 0.0, 1.0)
+    weights = 1 + upwind * np.outer(_shadow(farm, round(inputs.wind_direction), expansion), need)
+    used = mean ** (weights * most.sum() / (most @ weights))
+    return np.asarray(used * mean * most.sum() / np.maximum(most @ used, 1.0))
+
+
+def foresees_shortfall(inputs: ControllerInputs, reference: Floats) -> bool:
+    """Whether the coming `reference` rises to the available power. Then storing comes before any preference."""
+    return bool(reference.max() > max(_NEAR * inputs.available_power.sum(), _RISE * inputs.power_reference))
+
+
+@dataclass
+class PlannedUse(State, formerly={"PiLaw": "PlannedUse", "integral": "", "weights": ""}):
+    """A slow plan says how much of its available power each turbine uses. That power moves with the gusts."""
+
+    used: Floats | None = None  # over the mean
+
+    def shares(self, used: Floats, available_power: Floats, period: float) -> Floats:
+        used = used / max(float(used.mean()), 1e-9)
+        self.used = used if self.used is None else used + lag_pole(period, _USE_TIME) * (self.used - used)
+        return self.used * available_power

@@ -1,29 +1,32 @@
-"""Runs any controller safely: guard, estimate, solve or fall back, convert."""
+"""Runs any controller safely: guard, estimate, target, plan or fall back, follow, convert."""
 
 import copy
 import logging
 import time
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.control.conversion import FullSetpoints, complete, within_range
-from windfmu.control.forecast import Trend
-from windfmu.control.guard import Fault, Guard, GuardState, Measurements
-from windfmu.control.pi_law import PiLaw, tuned_gains
-from windfmu.control.response import ResponseEstimator, ResponseState
-from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust
-from windfmu.model import Controller, ControllerInputs, Setpoints, State
+from windfmu.control.beliefs import Beliefs, Estimator
+from windfmu.control.conversion import FullSetpoints, complete, per_turbine, within_range
+from windfmu.control.follower import Follower
+from windfmu.control.guard import Fault, Measurements
+from windfmu.control.obedient_farm import ObedientFarm
+from windfmu.control.power_estimator import load_kernels
+from windfmu.control.take_over import TakeOver
+from windfmu.control.target import Target
+from windfmu.control.wiring_probe import WiringProbe
+from windfmu.farm.coefficients import BETZ_THRUST
+from windfmu.model import Actuation, Controller, ControllerInputs, Setpoints, State
 from windfmu.model.signals import signals
-from windfmu.physics.disk import available_power, thrust_for_power
+from windfmu.physics.disk import thrust_for_power
 
 log = logging.getLogger(__name__)
 
-# Wakes and rotors store enough energy to pass the available power for a while, but not by this factor.
-_OUT_OF_REACH = 1.25
 _REJOINING_SHARE = 0.8  # of a proportional share, which leaves the controller some choice
+_MOST_GAIN = 6.0  # from an error of the farm to its setpoints
 
 
 @dataclass
@@ -31,6 +34,9 @@ class Command:
     """Everything that a controller FMU puts out."""
 
     setpoints: FullSetpoints
+    available_power: Floats
+    response_time: float
+    response_delay: float
     faults: int = 0
     solve_time: float = 0.0
     predicted_shortfall: float = 0.0
@@ -45,14 +51,27 @@ class Command:
 @dataclass
 class SupervisorState(State):
     controller: Any = None
-    guard: GuardState = field(default_factory=GuardState)
-    forecast: Trend = field(default_factory=Trend)
-    response: ResponseState | None = None
-    readiness: Floats | None = None
-    reference: float | None = None
-    last_power: Floats | None = None
-    fallback: PiLaw | None = None
+    beliefs: Beliefs = field(default_factory=Beliefs)
+    target: Target = field(default_factory=Target)
+    obedient_farm: ObedientFarm = field(default_factory=ObedientFarm)
+    follower: Follower | None = None
+    fallback: bool = False  # whether the last step failed
+    last_power: Floats | None = None  # the last setpoints, within the available power
+    wired: Actuation = "power"  # where that is not declared
+    probes: list[WiringProbe] | None = None  # those still running
+    take_over: TakeOver | None = None
     logged: list[str] = field(default_factory=list)
+
+    @classmethod
+    def upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """Version 1 had no follower, and one estimate, which goes on as that for thrust."""
+        if "guard" in stored:
+            stored["beliefs"] = Beliefs(
+                stored.pop("guard"), None, None, stored.pop("response"), stored.pop("readiness")
+            )
+            stored["target"] = Target(stored.pop("forecast"), stored.pop("reference"))
+            stored |= {"fallback": stored["fallback"] is not None}
+        return stored
 
 
 class Supervisor:
@@ -61,10 +80,12 @@ class Supervisor:
     def __init__(self, controller: Controller[Any]) -> None:
         self.controller = controller
         self.farm, self.settings = controller.farm, controller.settings
-        self._estimator = ResponseEstimator(self.farm, self.settings, controller.native)
+        self._estimator = Estimator(controller)
         self._fresh_controller_state = copy.deepcopy(controller.state)
         self._state = SupervisorState()
-        self._extra_inputs, self._extra_outputs = signals(*controller.extra_inputs), signals(*controller.extra_outputs)
+        self._extra_outputs = signals(*controller.extra_outputs)
+        load_kernels()
+        self._followed = controller.uses_follower and self.settings.follower
 
     @property
     def state(self) -> SupervisorState:
@@ -77,152 +98,162 @@ class Supervisor:
 
     def hold(self, measured: Measurements) -> Command:
         """Setpoints for the time before the first step: stay as measured, or greedy if nothing is."""
-        inputs, _ = self._inputs(SupervisorState(), measured)
+        inputs, _ = self._inputs(state := SupervisorState(), measured)
         given = Setpoints(power=inputs.power)
         if not inputs.power.any():
             given = Setpoints(power=self.farm.rated_power, thrust_coefficient=np.full(len(self.farm), BETZ_THRUST))
-        return Command(self._complete(inputs, given), extra=self._resting_extra())
+        return self._command(inputs, self._complete(state, inputs, given), self._resting_extra())
 
     def step(self, measured: Measurements) -> Command:
         started, state = time.perf_counter(), self._state
         inputs, problems = self._inputs(state, measured)
         try:
             with np.errstate(all="ignore"):
-                given = self.controller.step(inputs)
-                setpoints = self._complete(inputs, given)
+                given = self._plan(inputs)
                 extra = within_range(self.farm, self._extra_outputs, given.extra)
-            state.fallback = None
+                setpoints = self._follow(inputs, given, new_plan=state.fallback)
+            state.fallback = False
         except Exception as error:
-            message = f"The solve failed with {type(error).__name__}: {error}. The PI law stands in."
+            message = f"The solve failed with {type(error).__name__}: {error}. The law of `pi` stands in."
             problems["solver"] = (Fault.SOLVER, message)
             self.controller.state = copy.deepcopy(self._fresh_controller_state)
-            given = Setpoints(power=self._fall_back(inputs))
-            setpoints, extra = self._complete(inputs, given), self._resting_extra()
+            given, extra = Setpoints(shares=inputs.available_power), self._resting_extra()
+            setpoints = self._follow(inputs, given, new_plan=not state.fallback)
+            state.fallback = True
+        self._probe(inputs, setpoints)
         self._ramp_in(inputs, setpoints)
-
-        assert state.response is not None
+        self._estimator.record(state.beliefs, setpoints)
         state.last_power = np.minimum(setpoints.power, inputs.available_power)
-        from_rotors = setpoints.torque is not None and inputs.rotor_speed is not None  # may exceed what the wind gives
-        self._estimator.record(
-            state.response, setpoints.thrust_coefficient, setpoints.power if from_rotors else state.last_power
-        )
-        faults = 0
+
+        command = self._command(inputs, setpoints, extra)
         for key, (fault, message) in problems.items():
-            faults |= fault
+            command.faults |= int(fault)
             if key not in state.logged:
                 state.logged.append(key)
                 log.warning("%s", message)
-        shortfall = given.predicted_shortfall if np.isfinite(given.predicted_shortfall) else 0.0
-        return Command(setpoints, int(faults), time.perf_counter() - started, max(shortfall, 0.0), extra)
+        command.predicted_shortfall = (
+            max(given.predicted_shortfall, 0.0) if np.isfinite(given.predicted_shortfall) else 0.0
+        )
+        command.solve_time = time.perf_counter() - started
+        return command
+
+    def _actuation(self, state: SupervisorState) -> Actuation:
+        if self.settings.actuation != "auto":
+            return cast(Actuation, self.settings.actuation)
+        return state.wired if self._followed else self.controller.native
+
+    def _probe(self, inputs: ControllerInputs, setpoints: FullSetpoints) -> None:
+        """While the wiring is unknown, mark the kinds of setpoint that are derived from the follower's power."""
+        state = self._state
+        if state.probes is None:
+            kinds: list[Actuation] = ["thrust", "pitch_torque"] if setpoints.torque is not None else ["thrust"]
+            unknown = self.settings.actuation == "auto" and self._followed and len(self.farm) > 1
+            state.probes = [WiringProbe(kind) for kind in kinds if unknown]
+        derated = bool(setpoints.thrust_coefficient.mean() < 0.95 * BETZ_THRUST)
+        for probe in state.probes:
+            marked = self._complete(
+                state,
+                inputs,
+                Setpoints(power=setpoints.power * probe.step(inputs.power, derated, self.settings.period)),
+            )
+            if probe.kind == "thrust":
+                setpoints.thrust_coefficient = marked.thrust_coefficient
+            else:
+                setpoints.pitch, setpoints.torque = marked.pitch, marked.torque
+            if probe.wired:
+                state.wired, state.follower, state.beliefs.by_power = probe.kind, None, None
+                self.controller.state = copy.deepcopy(self._fresh_controller_state)
+        state.probes = [probe for probe in state.probes if probe.wired is None and state.wired == "power"]
 
     def _inputs(
         self, state: SupervisorState, measured: Measurements
     ) -> tuple[ControllerInputs, dict[str, tuple[Fault, str]]]:
         """Sound inputs, and what was wrong with the measured ones."""
-        farm, estimator, available = self.farm, self._estimator, measured.available
-        guard = Guard(farm, state.guard, measured)
-        learnt = state.response
-        coefficient = BETZ_POWER if learnt is None else learnt.efficiency * power_from_thrust(learnt.thrust)
-        wind_speed = guard.wind_speed(np.broadcast_to(coefficient, len(farm)))
-        rotor_speed, pitch = guard.rotor(wind_speed)
-        if learnt is None:
-            power = guard.power(_typical_power(measured.power, guard, available_power(farm, wind_speed)))
-            state.guard.power_residual = None
-            learnt = estimator.start(power, wind_speed, real_rotors=rotor_speed is not None)
-        else:
-            power = guard.power(estimator.expected_power(learnt, wind_speed))
-            estimator.observe(
-                learnt, power, wind_speed, available, guard.power_valid & (wind_speed == measured.wind_speed)
-            )
-        state.response = learnt
-
-        ramp = self.settings.period / max(self.settings.rejoin_time, self.settings.period)
-        state.readiness = available * (1.0 if state.readiness is None else np.minimum(state.readiness + ramp, 1.0))
-        inputs = ControllerInputs(
-            power_reference=measured.power_reference,
-            preview=measured.preview,
-            power=power,
-            wind_speed=wind_speed.copy(),
-            wind_direction=guard.wind_direction(),
-            available=available,
-            rotor_speed=rotor_speed,
-            pitch=pitch,
-            efficiency=learnt.efficiency,
-            available_power=available_power(farm, wind_speed, learnt.efficiency) * state.readiness,
-            response=estimator.response(learnt),
-            extra=guard.extra(self._extra_inputs),
-        )
+        inputs, replaced = self._estimator.observe(state.beliefs, measured, self._actuation(state))
         problems = {
             name: (Fault.MEASUREMENT, f"{value} is impossible. An estimate replaces such values.")
-            for name, value in guard.replaced.items()
+            for name, value in replaced.items()
         }
-        for index in np.flatnonzero(~available):
+        for index in np.flatnonzero(~inputs.available):
             message = f"Turbine {index + 1} is stopped. The others take its share."
             problems[f"stopped {index}"] = (Fault.STOPPED_TURBINE, message)
-        if self._limit_reference(state, inputs):
-            given = measured.power_reference
-            cause = (
-                "is far above the available power"
-                if inputs.power_reference < given < np.inf
-                else "is negative, or it or its preview is not finite"
-            )
-            message = f"The reference, {given:g} W, {cause}. It is limited."
+        if not self.controller.predictive:
+            inputs.preview = np.empty(0)
+        if message := state.target.limit(
+            self.farm, inputs, self.controller.predictive and self.settings.forecast_reference
+        ):
             problems["reference"] = (Fault.REFERENCE, message)
-        if (rejoining := available & (state.readiness < 1)).any():
+        if (rejoining := inputs.available & (np.less(inputs.readiness, 1))).any():
             fraction = min(inputs.power_reference / max(float(inputs.available_power.sum()), 1.0), 1.0)
             inputs.least_power = _REJOINING_SHARE * fraction * inputs.available_power * rejoining
         return inputs, problems
 
-    def _limit_reference(self, state: SupervisorState, inputs: ControllerInputs) -> bool:
-        """Make the reference and its preview sound, and say whether that changed them."""
-        given, preview, last = inputs.power_reference, inputs.preview, state.reference
-        farm_power, rated = max(float(inputs.power.sum()), 0.0), float(self.farm.rated_power.sum())
-        if np.isfinite(given) or state.reference is None:
-            state.reference = min(max(given if np.isfinite(given) else farm_power, 0.0), _OUT_OF_REACH * rated)
-        reach = _OUT_OF_REACH * max(float(inputs.available_power.sum()), farm_power)
-        inputs.power_reference = min(state.reference, reach)
-        if self.controller.predictive:
-            state.forecast.observe(0.0 if last is None else state.reference - last, state.reference)
-            if not np.isfinite(preview).all():
-                targets = np.concatenate([[state.reference], preview])
-                last_finite = np.maximum.accumulate(np.isfinite(targets) * np.arange(len(targets)))
-                inputs.preview = targets[last_finite][1:]
-            elif len(preview) == 0 and self.settings.forecast_reference:
-                inputs.preview = state.reference + state.forecast.changes()
-            unwaked = available_power(self.farm, inputs.wind_speed.max(), inputs.efficiency).sum()
-            inputs.preview = np.clip(inputs.preview, 0.0, max(reach, _OUT_OF_REACH * unwaked))
-        else:
-            inputs.preview = preview = np.empty(0)
-        return inputs.power_reference != given or not np.isfinite(preview).all()
+    def _plan(self, inputs: ControllerInputs) -> Setpoints:
+        """The controller's step. That of a planner of thrust becomes shares, unless the plant obeys thrust."""
+        controller, state = self.controller, self._state
+        if state.take_over is None:
+            unseen = self._followed and self.settings.identify_response and inputs.actuation == "thrust"
+            state.take_over = TakeOver.starting(inputs, unseen)
+        if state.take_over.periods_left:
+            given = state.take_over.step(controller, inputs)
+            if not state.take_over.periods_left and inputs.response != (state.take_over.lag, state.take_over.delay):
+                controller.state = copy.deepcopy(self._fresh_controller_state)
+            return given
+        if not (self._followed and controller.predictive and controller.native == "thrust" != inputs.actuation):
+            return controller.step(inputs)
+        assert state.beliefs.wind
+        seen = state.obedient_farm.view(self.farm, inputs, state.beliefs.wind.mean)
+        given = controller.step(seen)
+        thrust = per_turbine(self.farm, "thrust_coefficient", given.thrust_coefficient)
+        if thrust is None:
+            return given
+        return replace(
+            given,
+            thrust_coefficient=None,
+            shares=state.obedient_farm.shares(self.farm, seen, inputs, thrust, self.settings.period),
+        )
 
-    def _complete(self, inputs: ControllerInputs, given: Setpoints) -> FullSetpoints:
-        return complete(self.farm, inputs, given, self.controller.native == "pitch_torque")
+    def _follow(self, inputs: ControllerInputs, given: Setpoints, new_plan: bool) -> FullSetpoints:
+        state, farm = self._state, self.farm
+        shares, limit = per_turbine(farm, "shares", given.shares), per_turbine(farm, "most", given.most)
+        if shares is None:
+            state.follower = None
+            return self._complete(state, inputs, given)
+        if state.follower is None or new_plan:
+            state.follower = Follower.taking_over(inputs.power if state.last_power is None else state.last_power)
+        outlook, delay = self._estimator.outlook(state.beliefs, inputs), inputs.response.delay
+        if limit is not None:
+            outlook = outlook._replace(ceiling=np.array(limit))
+        rejoining = np.less(inputs.readiness, 1)
+        limit = np.where(
+            rejoining,
+            inputs.available_power,
+            farm.rated_power if limit is None else np.clip(limit, 0, farm.rated_power),
+        )
+        if inputs.actuation == "thrust":
+            limit = np.minimum(limit, outlook.ceiling)
+        targets = np.append(inputs.power_reference, inputs.reference_ahead(delay + 1))[-2:]
+        closing = min(self.controller.follower_gains()[0] * _MOST_GAIN * min(outlook.dynamics[:2]), 1.0)
+        power = state.follower.step(outlook, shares, limit, farm.rated_power, targets, closing, self.settings.period)
+        return self._complete(state, inputs, Setpoints(power=power))
+
+    def _complete(self, state: SupervisorState, inputs: ControllerInputs, given: Setpoints) -> FullSetpoints:
+        seen = self._estimator.for_conversion(state.beliefs, inputs, to_power=given.power is None)
+        return complete(self.farm, seen, given, self.controller.native == "pitch_torque")
+
+    def _command(self, inputs: ControllerInputs, setpoints: FullSetpoints, extra: dict[str, float | Floats]) -> Command:
+        lag, delay = inputs.response
+        return Command(setpoints, inputs.available_power, lag, delay * self.settings.period, extra=extra)
 
     def _resting_extra(self) -> dict[str, float | Floats]:
         """The controller's own outputs while it does not run."""
         return {signal.name: signal.start_value(self.farm) for signal in self._extra_outputs}
 
-    def _fall_back(self, inputs: ControllerInputs) -> Floats:
-        state, period = self._state, self.settings.period
-        gains = tuned_gains(inputs.response, period)
-        if state.fallback is None:
-            state.fallback = PiLaw()
-            if state.last_power is not None:
-                state.fallback.take_over(inputs, state.last_power, gains)
-        return state.fallback.step(inputs, period, gains)
-
     def _ramp_in(self, inputs: ControllerInputs, setpoints: FullSetpoints) -> None:
         """Keep a turbine that has just restarted under its rising share of the available power."""
-        assert self._state.readiness is not None
-        rejoining = inputs.available & (self._state.readiness < 1)
+        rejoining = inputs.available & (np.less(inputs.readiness, 1))
         if rejoining.any():
             power = np.where(rejoining, inputs.available_power, np.inf)
             thrust = thrust_for_power(self.farm, inputs.wind_speed, inputs.available_power / inputs.efficiency)
             setpoints.power = np.minimum(setpoints.power, power)
             setpoints.thrust_coefficient = np.minimum(setpoints.thrust_coefficient, np.where(rejoining, thrust, 1.0))
-
-
-def _typical_power(power: Floats, guard: Guard, most: Floats) -> Floats:
-    """With no history, a turbine is taken to be derated like those that report."""
-    reporting = most[guard.power_valid].sum()
-    return most * (np.clip(power[guard.power_valid].sum() / reporting, 0.0, 1.0) if reporting > 0 else 1.0)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from pathlib import Path
 
+from windfmu.cosim.actuators import Actuators
 from windfmu.cosim.system import System
 from windfmu.host.participant import Participant
 from windfmu.model.signals import Signals
@@ -22,6 +23,7 @@ def closed_loop(
     steps: int,
     delay: int,
     sensors: Link,
+    actuators: Actuators,
 ) -> Rows:
     """Yield the time and every model's outputs at that time, from 0 to the end.
 
@@ -31,12 +33,13 @@ def closed_loop(
     played = reference.start({})
     measured = plant.start(played)
     setpoints = controller.start(played | measured)
+    actuators.start(setpoints)
     under_way = deque([setpoints] * delay)
     yield 0.0, played | measured | setpoints
     for k in range(steps):
         time = k * step
         under_way.append(setpoints := controller.step(played | sensors(measured, time), time, step))
-        measured = plant.step(played | under_way.popleft(), time, step)
+        measured = plant.step(played | actuators.carry(under_way.popleft()), time, step)
         played = reference.step({}, time, step)
         yield round((k + 1) * step, 9), played | measured | setpoints
 
@@ -49,4 +52,6 @@ def cosimulate(system: System, folder: Path) -> Rows:
             for role in ("reference", "plant", "controller")
         )
         delay = int(system.scenario.cosim.scheme == "jacobi")
-        yield from closed_loop(reference, controller, plant, system.step, system.steps, delay, system.sensors.read)
+        yield from closed_loop(
+            reference, controller, plant, system.step, system.steps, delay, system.sensors.read, system.actuators
+        )

@@ -68,8 +68,8 @@ def export_ssp(
     chosen = load_scenario(scenario, settings={"cosim.scheme": "jacobi", **(settings or {})}, **overrides)
     if Path(out).is_dir() or Path(out).suffix.lower() != ".ssp":
         raise UserError(f"--out names the archive, such as farm.ssp, not {out}.")
-    if chosen.sensors.wind_noise or chosen.sensors.dropout or chosen.sensor_faults:
-        log.warning("Sensor noise and faults exist only in `windfmu run`. In the archive the sensors are perfect.")
+    if any(chosen.sensors.model_dump().values()) or chosen.sensor_faults or not chosen.actuators.ideal:
+        log.warning("Sensor noise, faults and actuators exist only in `windfmu run`. In the archive all are perfect.")
     with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
         system = assemble(chosen, Path(scratch), progress or (lambda phase, done: None))
         starts = _start_values(system)

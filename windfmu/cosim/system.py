@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from windfmu.cosim.actuators import Actuators
 from windfmu.cosim.baseline import conditions, greedy_profile, greedy_run, initial_thrust
 from windfmu.cosim.sensors import Sensors
 from windfmu.errors import UserError
@@ -38,6 +39,7 @@ class System:
     player: Reference  # the reference model, for questions outside the co-simulation
     first_measurements: Signals
     sensors: Sensors
+    actuators: Actuators
 
     @property
     def greedy_power(self) -> float:
@@ -62,9 +64,10 @@ def assemble(
     jacobi = scenario.cosim.scheme == "jacobi"
     # Models with equal periods step together, so under Jacobi a setpoint misses one whole step of the plant.
     delay = math.floor(max(step, plant.period) / controller.period + 0.5) if jacobi else 0
-    controller.propose(actuation_delay=delay, seed=seed)
+    actuation, actuators = _actuation(scenario, controller, plant), Actuators(scenario.actuators, farm, step)
+    controller.propose(actuation=actuation, actuation_delay=delay, seed=seed)
     plant.propose(
-        actuation=_actuation(scenario, controller, plant),
+        actuation=actuation,
         seed=seed,
         turbulence_intensity=scenario.wind.turbulence_intensity,
     )
@@ -95,7 +98,9 @@ def assemble(
         plant=_resolved(scenario.plant, plant),
     )
     steps = max(math.ceil(duration / step - 1e-9), 1)
-    return System(resolved, farm, reference, controller, plant, step, steps, player, first_measurements, sensors)
+    return System(
+        resolved, farm, reference, controller, plant, step, steps, player, first_measurements, sensors, actuators
+    )
 
 
 def _pair(scenario: Scenario, farm: Farm, in_process: bool) -> tuple[Component, Component]:
@@ -110,7 +115,13 @@ def _pair(scenario: Scenario, farm: Farm, in_process: bool) -> tuple[Component, 
 
 def _actuation(scenario: Scenario, controller: Component, plant: Component) -> str:
     common = [kind for kind in controller.actuations if kind in plant.actuations]
-    chosen = scenario.plant.settings.get("actuation", common[0] if common else plant.actuations[0])
+    wished = scenario.controller.settings.get("actuation") if scenario.actuators.ideal else "power"
+    if wished is None and common[:1] == ["thrust"] and controller.uses_follower:
+        wished = plant.settings.get("actuation")  # the plant's own default: real turbines take power
+    usual = wished if wished in common else common[0] if common else plant.actuations[0]
+    chosen = scenario.plant.settings.get("actuation", usual)
+    if chosen != "power" and not scenario.actuators.ideal:
+        raise UserError(f"The actuators act on power setpoints, but {plant.name} obeys {chosen}. See plant.actuation.")
     if chosen not in controller.actuations:
         raise UserError(
             f"{plant.name} obeys {chosen} setpoints, which {controller.name} does not give. "

@@ -68,7 +68,7 @@ def _refuse_strays(keys: Iterable[str], own: set[str]) -> None:
         if section in ROLES and key not in known:
             siblings = [name for name in known if name.startswith(f"{section}.")]
             raise unknown_name("setting", key, siblings, "" if siblings else f"No {section} is being built.")
-        if section in ("cosim", "sensors", "sensor_faults", "metrics"):
+        if section in ("cosim", "sensors", "actuators", "sensor_faults", "metrics"):
             raise UserError(f"{key} belongs to a run, not to an FMU. Use it with `windfmu run`.")
 
 

@@ -43,6 +43,7 @@ class Component(ABC):
     """What a plant obeys, or what a controller gives, its native kind first."""
     preview_size: int
     ports: Ports
+    uses_follower = False
     settings: dict[str, Any]
     """All that scenario.toml must hold to make this component again."""
 
@@ -65,6 +66,7 @@ class ModelComponent(Component):
         self._given, self._in_process = set(given), in_process
         self.ports = Ports(*({s.name: s for s in side} for side in driver_class(blueprint).ports(blueprint)))
         self.actuations = blueprint.actuations
+        self.uses_follower = getattr(blueprint.model, "uses_follower", False)
         self.propose()
 
     def propose(self, **settings: Any) -> None:

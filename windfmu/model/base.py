@@ -1,7 +1,7 @@
 """The base classes of controllers and plants."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -21,16 +21,24 @@ class ModelSettings(Settings):
 
 
 class ControllerSettings(ModelSettings):
+    actuation: Literal["auto", "power", "thrust", "pitch_torque"] = setting(
+        "auto", "Which setpoint the plant obeys. `windfmu run` sets it"
+    )
+    follower: bool = setting(True, "Let the follower make an MPC's power setpoints; false gives the paper's own")
     actuation_delay: int = setting(
         1,
         "Control periods before a setpoint reaches the plant: 0 under a Gauss-Seidel master, 1 under Jacobi",
         low=0,
         high=20,
     )
-    time_constant: float = setting(5.0, "The turbines' lag behind a setpoint", unit="s", low=0, high=120)
-    identify_response: bool = setting(
-        True, "Use another delay or a shorter lag where the measured power clearly shows one"
+    time_constant: float = setting(
+        5.0,
+        "The turbines' lag behind a thrust setpoint; behind any, without identify_response",
+        unit="s",
+        low=0,
+        high=120,
     )
+    identify_response: bool = setting(True, "Learn the turbines' delay and lag from the measured power")
     forecast_reference: bool = setting(True, "Without a preview, forecast the reference instead of holding it")
     rejoin_time: float = setting(20.0, "Time in which a restarted turbine ramps up", unit="s", low=0, high=3600)
 
@@ -101,6 +109,8 @@ class Controller(Model[C], ABC):
     native: ClassVar[Actuation] = "power"
     predictive: ClassVar[bool] = False
     """Whether it reads the preview and reports `predicted_shortfall`."""
+    uses_follower: ClassVar[bool] = False
+    """Whether it plans for the follower. It returns `shares`, or if it is predictive, its native thrust will do."""
 
     @classmethod
     def reads(cls) -> list[Signal]:
@@ -116,6 +126,10 @@ class Controller(Model[C], ABC):
     def preview_steps(cls, settings: C) -> int:
         """How many control periods ahead it reads the reference."""
         return 0
+
+    def follower_gains(self) -> tuple[float, float]:
+        """Factors on how fast the follower closes a predicted error, and takes up an unexplained one."""
+        return 1.0, 1.0
 
     @abstractmethod
     def step(self, inputs: ControllerInputs) -> Setpoints:

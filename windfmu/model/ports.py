@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windfmu.arrays import Bools, Floats
+from windfmu.model.signals import Actuation
 from windfmu.state import State
 
 
@@ -32,11 +33,19 @@ class ControllerInputs:
     efficiency: Floats
     """Each turbine's power as a fraction of an ideal disk's, learnt from the measurements."""
     available_power: Floats
-    """The most that each turbine can give now. It is 0 when stopped and ramps up as a turbine rejoins."""
+    """The most that each turbine can give now, times its readiness."""
+    readiness: Floats | float = 1.0
+    """0 for a stopped turbine, rising to 1 as it rejoins."""
     least_power: Floats | None = None
     """While a turbine rejoins: its rising share of the reference, and 0 for the others."""
     response: Response
-    """The settings' `time_constant` and `actuation_delay`, unless the farm proves to answer otherwise."""
+    """How the turbines are believed to answer."""
+    actuation: Actuation = "thrust"
+    """The setpoint that the plant obeys, as far as is known."""
+    sent_power: Floats | None = None
+    """The last power setpoints as they went out, after the follower. None where the plant obeys thrust."""
+    delivered_thrust: Floats | None = None
+    """For a planner of thrust above the follower: the thrust that the turbines really have."""
     extra: dict[str, float | Floats] = field(default_factory=dict)
     """Values of the controller's `extra_inputs`, by name. An optional one is absent until it is connected."""
 
@@ -49,12 +58,17 @@ class ControllerInputs:
 
 @dataclass(kw_only=True)
 class Setpoints:
-    """A controller's answer. It fills in its native kind; the other kinds are derived for it."""
+    """A controller's answer. It fills in its native kind; the other kinds are derived for it.
+
+    With `shares` in their place it asks for the follower, which meets the target in those proportions, up to `most`.
+    """
 
     power: Floats | None = None
     thrust_coefficient: Floats | None = None
     pitch: Floats | None = None
     torque: Floats | None = None
+    shares: Floats | None = None
+    most: Floats | None = None
     predicted_shortfall: float = 0.0
     extra: dict[str, float | Floats] = field(default_factory=dict)
     """Values of the controller's `extra_outputs`, by name."""

@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -25,6 +26,7 @@ ROLES: dict[Role, type[Model[Any]]] = {"controller": Controller, "plant": Plant,
 _OWN_SOURCES: WeakKeyDictionary[type, dict[str, Path]] = WeakKeyDictionary()
 
 
+@cache
 def registered(group: str) -> "EntryPoints":
     """The entry points of the group `windfmu.<group>`."""
     from importlib.metadata import entry_points  # slow to import, and a worker never needs it

@@ -165,6 +165,10 @@ _ALL = (
         high=15,
     ),
     _diagnostic("solve_time", "s", "Wall-clock time of the last control step", low=0),
+    _diagnostic("available_power", "W", "The most that the turbine is believed to give now", "turbine", low=0),
+    _diagnostic("farm_available_power", "W", "The same for the farm", low=0),
+    _diagnostic("response_delay", "s", "The believed dead time of a setpoint, the host's included", low=0),
+    _diagnostic("response_time", "s", "The believed lag of the turbines: the mean of rise and fall", low=0),
     _diagnostic("predicted_shortfall", "W", "Largest gap below the reference over the horizon", low=0),
 )
 SIGNALS = {signal.name: signal for signal in _ALL}

@@ -42,6 +42,12 @@ def available_power(farm: Farm, wind_speed: ArrayLike, efficiency: ArrayLike = 1
     )
 
 
+def rotor_efficiency(farm: Farm) -> Floats:
+    """The fraction of the Betz limit that each turbine reaches at its rotor table's best point."""
+    best = {turbine: turbine.rotor.optimum.power_coefficient for turbine in farm.types}
+    return farm.each("generator_efficiency") * [best[turbine] for turbine in farm.turbines] / BETZ_POWER
+
+
 def thrust_ceiling(farm: Farm, wind_speed: ArrayLike, efficiency: ArrayLike = 1.0) -> Floats:
     """The highest thrust coefficient that keeps to rated power. It is 0 outside the operating range."""
     rating = farm.rated_power / np.asarray(efficiency)

@@ -19,6 +19,7 @@ from windfmu.readers.layout import read_farm, with_turbine_options
 from windfmu.readers.options import TurbineOptions
 from windfmu.readers.scenario import read_toml
 from windfmu.scenario.sections import (
+    ActuatorsSection,
     CosimSection,
     FarmSection,
     General,
@@ -31,7 +32,7 @@ from windfmu.scenario.sections import (
 )
 from windfmu.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_SCENARIO = "tracking-10"
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 SECTIONS: dict[str, type[Settings]] = {
@@ -41,6 +42,7 @@ SECTIONS: dict[str, type[Settings]] = {
     "wind": WindSection,
     "cosim": CosimSection,
     "sensors": SensorsSection,
+    "actuators": ActuatorsSection,
     "metrics": MetricsSection,
 }
 SCHEDULES: dict[str, type[Settings]] = {"outages": Outage, "sensor_faults": SensorFault}
@@ -80,6 +82,7 @@ class Scenario:
     wind: WindSection
     cosim: CosimSection
     sensors: SensorsSection
+    actuators: ActuatorsSection
     metrics: MetricsSection
     outages: tuple[Outage, ...]
     sensor_faults: tuple[SensorFault, ...]
@@ -115,8 +118,10 @@ class Scenario:
     def from_document(cls, name: str, document: Document, classes: Classes | None = None) -> "Scenario":
         rest = dict(document)
         version = rest.pop("format_version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
-            raise UserError(f"Scenario {name} has format_version {version!r}. This windfmu reads {FORMAT_VERSION}.")
+        if version not in (1, FORMAT_VERSION):  # 2 only adds settings
+            raise UserError(
+                f"Scenario {name} has format_version {version!r}. This windfmu reads 1 and {FORMAT_VERSION}."
+            )
         parts: dict[str, Any] = {"layout": rest.pop("layout", None)}
         for role, default in _DEFAULT_MODELS.items():
             settings = dict(_table(rest.pop(role, {}), role))

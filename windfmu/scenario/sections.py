@@ -54,6 +54,27 @@ class CosimSection(Settings):
 class SensorsSection(Settings):
     wind_noise: float = setting(0.0, "Standard deviation of noise on measured wind", unit="m/s", low=0, high=10)
     dropout: float = setting(0.0, "Share of the measurements that are NaN", unit="1", low=0, high=1)
+    period: float = setting(
+        0.0, "Measurements are sampled this often and held; 0 is each step", unit="s", low=0, high=600
+    )
+    wind_bias: float = setting(0.0, "Measured wind is off by this share", unit="1", low=-0.9, high=1)
+
+
+class ActuatorsSection(Settings):
+    dead_time: float = setting(0.0, "Before a power setpoint starts to act", unit="s", low=0, high=600)
+    rise_time: float = setting(0.0, "Time constant behind a higher power setpoint", unit="s", low=0, high=600)
+    fall_time: float = setting(0.0, "Time constant behind a lower one", unit="s", low=0, high=600)
+    ramp_rate: float = setting(0.0, "Fastest change, over rated power; 0 is no limit", unit="1/s", low=0, high=100)
+    floor: float = setting(0.0, "Lowest power setpoint, over rated power", unit="1", low=0, high=1)
+    deaf: Numbers = setting((), "Turbines, counted from 1, that hear no power setpoint and run flat out", low=1)
+
+    @property
+    def ideal(self) -> bool:
+        return not any(self.model_dump().values())
+
+    def check(self) -> None:
+        if any(number % 1 for number in self.deaf):
+            raise UserError("actuators.deaf takes whole turbine numbers.")
 
 
 class MetricsSection(Settings):

@@ -1,0 +1,131 @@
+"""The estimate: guarded measurements, and what they show of the available power and the turbines' response."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from windfmu.arrays import Floats
+from windfmu.control.conversion import FullSetpoints
+from windfmu.control.follower import Outlook
+from windfmu.control.guard import Guard, GuardState, Measurements
+from windfmu.control.power_estimator import PowerEstimate, PowerEstimator
+from windfmu.control.take_over import may_be_flat_out
+from windfmu.control.thrust_estimator import ThrustEstimate, ThrustEstimator
+from windfmu.control.wind_filter import WindFilter
+from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
+from windfmu.model import Actuation, Controller, ControllerInputs, State
+from windfmu.model.signals import signals
+from windfmu.physics.disk import available_power
+
+
+@dataclass
+class Beliefs(State):
+    """There is an estimate for each kind of setpoint that the plant may obey."""
+
+    guard: GuardState = field(default_factory=GuardState)
+    wind: WindFilter | None = None
+    by_power: PowerEstimate | None = None
+    by_thrust: ThrustEstimate | None = None
+    readiness: Floats | None = None  # 0 for a stopped turbine, rising to 1 as it rejoins
+
+
+class Estimator:
+    def __init__(self, controller: Controller[Any]) -> None:
+        self.farm, self.settings = farm, settings = controller.farm, controller.settings
+        self._by_power = PowerEstimator(farm, settings, controller.follower_gains()[1])
+        self._by_thrust = ThrustEstimator(farm, settings)
+        self._may_obey_power = settings.actuation == "auto" and not (controller.uses_follower and settings.follower)
+        self._extra_inputs = signals(*controller.extra_inputs)
+
+    def observe(
+        self, state: Beliefs, measured: Measurements, actuation: Actuation
+    ) -> tuple[ControllerInputs, dict[str, str]]:
+        """Sound inputs for a plant that obeys `actuation`, and the first bad value of each signal that had one."""
+        farm, running, period = self.farm, measured.available, self.settings.period
+        guard, known = Guard(farm, state.guard, measured), state.by_thrust
+        coefficient = BETZ_POWER if known is None else known.efficiency * power_from_thrust(known.thrust)
+        wind_speed = guard.wind_speed(np.broadcast_to(coefficient, len(farm)))
+        rotor_speed, pitch = guard.rotor(wind_speed)
+        wind = state.wind = state.wind or WindFilter.settled(wind_speed)
+        wind.observe(wind_speed, period)
+
+        power = self._power(state, guard, wind_speed, actuation)
+        if actuation == "thrust" or self.settings.actuation == "auto":
+            if state.by_thrust is None:
+                flat_out = self.settings.identify_response and may_be_flat_out(
+                    farm, power, wind_speed, measured.power_reference
+                )
+                state.by_thrust = self._by_thrust.start(power, wind_speed, rotor_speed is not None or flat_out)
+            else:
+                sound = guard.power_valid & (wind_speed == measured.wind_speed)
+                self._by_thrust.observe(state.by_thrust, power, wind_speed, running, sound)
+            efficiency, response, felt = (
+                state.by_thrust.efficiency,
+                self._by_thrust.response(state.by_thrust),
+                wind_speed,
+            )
+        if actuation != "thrust" or self._may_obey_power:
+            state.by_power = state.by_power or self._by_power.start(power, wind)
+            self._by_power.observe(state.by_power, power, wind, running, guard.power_valid)
+            if actuation != "thrust":
+                efficiency, response, felt = (
+                    state.by_power.efficiency,
+                    self._by_power.response(state.by_power),
+                    wind.recent,
+                )
+
+        ramp = period / max(self.settings.rejoin_time, period)
+        state.readiness = running * (1.0 if state.readiness is None else np.minimum(state.readiness + ramp, 1.0))
+        return ControllerInputs(
+            power_reference=measured.power_reference,
+            preview=measured.preview,
+            power=power,
+            wind_speed=wind_speed.copy(),
+            wind_direction=guard.wind_direction(),
+            available=running,
+            rotor_speed=rotor_speed,
+            pitch=pitch,
+            efficiency=efficiency,
+            available_power=available_power(farm, felt, efficiency) * state.readiness,
+            readiness=state.readiness,
+            response=response,
+            actuation=actuation,
+            sent_power=state.by_power.sent[0] if state.by_power else None,
+            extra=guard.extra(self._extra_inputs),
+        ), guard.replaced
+
+    def _power(self, state: Beliefs, guard: Guard, wind_speed: Floats, actuation: Actuation) -> Floats:
+        if state.by_power and actuation != "thrust":
+            return guard.power(self._by_power.expected_power(state.by_power))
+        if state.by_thrust:
+            return guard.power(self._by_thrust.expected_power(state.by_thrust, wind_speed))
+        power = guard.power(_typical_power(guard.measured.power, guard, available_power(self.farm, wind_speed)))
+        state.guard.power_residual = None
+        return power
+
+    def outlook(self, state: Beliefs, inputs: ControllerInputs) -> Outlook:
+        if state.by_power and inputs.actuation != "thrust":
+            return self._by_power.outlook(state.by_power, inputs.available_power)
+        assert state.by_thrust and state.wind
+        ceiling = available_power(self.farm, state.wind.now, inputs.efficiency) * inputs.readiness
+        return self._by_thrust.outlook(state.by_thrust, inputs.power, state.wind.now, ceiling)
+
+    def for_conversion(self, state: Beliefs, inputs: ControllerInputs, to_power: bool) -> ControllerInputs:
+        """The filtered wind, and the efficiency that holds if the plant obeys the kind of setpoint to be derived."""
+        estimate = (state.by_power or state.by_thrust) if to_power else (state.by_thrust or state.by_power)
+        assert estimate and state.wind
+        return replace(inputs, efficiency=estimate.efficiency, wind_speed=state.wind.now)
+
+    def record(self, state: Beliefs, setpoints: FullSetpoints) -> None:
+        """Advance by one period under these setpoints."""
+        if state.by_thrust:
+            self._by_thrust.record(state.by_thrust, setpoints.thrust_coefficient)
+        if state.by_power:
+            self._by_power.record(state.by_power, setpoints.power)
+
+
+def _typical_power(power: Floats, guard: Guard, most: Floats) -> Floats:
+    """With no history, a turbine is taken to be derated like those that report."""
+    reporting = most[guard.power_valid].sum()
+    return most * (np.clip(power[guard.power_valid].sum() / reporting, 0.0, 1.0) if reporting > 0 else 1.0)
