@@ -4,8 +4,9 @@ from math import pi
 
 _WATT: dict[str, float] = {"kg": 1, "m": 2, "s": -3}
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_SPEEDS = {"m/s ms-1 ms mps m/sec meters/second metres/second": 1.0, "km/h km/hr kmh kmh-1 kph": 1 / 3.6}
-_DEGREES = "deg ° degree degrees degN degE °N °T degreesfromnorth degreesnorth"
+_SPEEDS = {"m/s ms-1 ms mps": 1.0, "km/h kmh kph kmph": 1 / 3.6, "kn kt kts knot knots sknt": 1852 / 3600}
+_DEGREES = "deg ° degs degree degrees grad degN degE degT °N °T"
+_WATTS = {"W watt watts": 1.0, "kW kilowatt kilowatts kWe": 1e3, "MW megawatt megawatts MWe": 1e6, "GW gigawatts": 1e9}
 _TIMES = {"s sec secs second seconds": 1.0, "ms msec milliseconds": 1e-3, "us": 1e-6, "min mins minute minutes": 60.0}
 
 UNITS: dict[str, tuple[dict[str, float], dict[str, float]]] = {
@@ -13,15 +14,15 @@ UNITS: dict[str, tuple[dict[str, float], dict[str, float]]] = {
     "s": ({"s": 1}, _TIMES | {"h hr hrs hour hours": 3600.0, "d day days": 86400.0}),
     "1/s": ({"s": -1}, {}),
     "Hz": ({"s": -1}, {}),
-    "m": ({"m": 1}, {"m meter meters metre metres": 1.0, "km": 1e3, "ft feet": 0.3048}),
-    "m/s": ({"m": 1, "s": -1}, _SPEEDS | {"kn kt kts knot knots": 1852 / 3600, "mph": 0.44704, "ft/s": 0.3048}),
+    "m": ({"m": 1}, {"m meter meters metre metres": 1.0, "km kilometers kilometres": 1e3, "ft feet foot": 0.3048}),
+    "m/s": ({"m": 1, "s": -1}, _SPEEDS | {"mph": 0.44704, "ft/s fps": 0.3048, "cm/s": 0.01, "0.1m/s": 0.1}),
     "m2/s2": ({"m": 2, "s": -2}, {}),
     "kg/m3": ({"kg": 1, "m": -3}, {}),
     "N": ({"kg": 1, "m": 1, "s": -2}, {f"{prefix}N": size for prefix, size in _PREFIXES.items()}),
     "N.m": ({"kg": 1, "m": 2, "s": -2}, {f"{prefix}Nm": size for prefix, size in _PREFIXES.items()}),
     "N.m/s": (_WATT, {}),
     "J": ({"kg": 1, "m": 2, "s": -2}, {}),
-    "W": (_WATT, {"W watt watts": 1.0, "kW kilowatts": 1e3, "MW megawatts": 1e6, "GW": 1e9}),
+    "W": (_WATT, _WATTS),
     "MW": (_WATT | {"factor": 1e6}, {}),
     "rad/s": (
         {"rad": 1, "s": -1},

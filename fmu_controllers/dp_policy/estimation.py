@@ -93,8 +93,6 @@ def _samples(path: Path, farm: Farm) -> _Samples:
 
     time = column("time", np.arange(len(speed), dtype=float))
     free = column("free_wind_speed", np.fmax.reduce(speed, axis=1))
-    if (np.diff(time) <= 0).any():
-        raise UserError(f"recording: the time in {path} must rise from row to row. Give the record of one run.")
     row, source, target, share, distance = _links(farm, column("wind_direction", 270.0))
     behind = (speed[row, target] - (1 - share) * free[row]) / share
 

@@ -94,7 +94,7 @@ def test_without_wakes_only_the_turbine_is_fitted(tmp_path):
     ("spoil", "options", "message"),
     [
         (lambda table: table[:5], {}, "at least 20 rows"),
-        (lambda table: table[::-1], {}, "time that rises"),
+        (lambda table: np.roll(table, 9, axis=0), {}, "line 11: the time goes back"),
         (lambda table: np.column_stack([table[:, :12], 0 * table[:, 12:] + 0.5]), {}, "hardly change"),
         (lambda table: np.column_stack([table[:, :12], 100 * table[:, 12:]]), {}, "far outside"),
         (lambda table: table, {"farm": "grid-9"}, "10 columns of thrust_coefficient.*--farm"),

@@ -11,7 +11,14 @@ _MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai maj,jun,jul,aug,sep,oct okt,nov
 MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 COMPASS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
 
-_MISSING = re.compile(r"|-+|[\u2013\u2014?]|[+-]?nan|n/?a|null|none|missing|#(n/a|div/0|value|ref|num|name|null)[!?]?")
+_MISSING = re.compile(
+    r"|-+|\*+|/+|[\u2013\u2014?.]|[+-]?nan|nat|n[/.]?[ae]\.?|\\n|null|nil|none|missing|no ?data|invalid|undefined"
+    r"|#(n/a|nv|div/0|value|ref|num|name|null)[!?]?"
+)
+_MISSING_IN_CAPITALS = ("M", "MM")  # airports and buoys
+_INTERVAL_END = re.compile(  # not the zone in 2024-01-01 01:00-05:00
+    r"(?<=:\d\d)(?: ?\(\w+\))? [-\u2013] \d.*|(?<=^\d\d:\d\d)[-\u2013]\d\d:\d\d$|(?<=:\d\d)[-\u2013]\d\d:\d\d:\d\d$"
+)
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = re.compile(
@@ -34,7 +41,12 @@ _LONGEST = 64  # characters in a number or a time
 
 
 def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(units.plain(cell)))
+    return cell.strip() in _MISSING_IN_CAPITALS or bool(_MISSING.fullmatch(units.plain(cell)))
+
+
+def interval_start(cell: str) -> str:
+    """Markets write 00:00 - 00:15, with or without dates."""
+    return _INTERVAL_END.sub("", cell) if "-" in cell or "\u2013" in cell else cell
 
 
 def is_day_number(cell: str) -> bool:
@@ -43,11 +55,13 @@ def is_day_number(cell: str) -> bool:
 
 
 def kind_of(cell: str) -> Kind:
-    text = units.plain(cell)
+    text = units.plain(interval_start(cell[: 2 * _LONGEST]))
     if len(text) > _LONGEST:
         return "text"
-    if _MISSING.fullmatch(text):
+    if is_missing(cell):
         return "blank"
+    if re.fullmatch(r"(19|20)\d{6}[:_ -]\d{4}(\d\d)?", text):
+        return "date"
     if clock := _CLOCK.search(text) if ":" in text else None:
         rest = f"{text[: clock.start()].strip()} {text[clock.end() :].strip(', ')}".strip()
         if re.fullmatch(r"(\d+ days?,?)?", rest):

@@ -8,7 +8,7 @@ import re
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from windfmu.readers.cells import MONTHS
+from windfmu.readers.cells import MONTHS, interval_start
 from windfmu.readers.units import plain
 
 DAY = 86400.0  # s
@@ -18,11 +18,15 @@ _CLOCK = re.compile(
     r"(\d{1,6}):([0-5]\d)(?::([0-5]\d|60))?([.,]\d+)? ?(?:([ap])\.?m\.?)? ?([a-z]{1,4})? ?(?:([+-])(\d\d?):?(\d\d)?)?"
 )
 _REGIONS = "US/Eastern US/Central US/Mountain US/Pacific Europe/London Europe/Lisbon Europe/Berlin Europe/Athens"
+_REGIONS += " US/Alaska Canada/Atlantic Australia/Sydney Australia/Adelaide Pacific/Auckland"
 _MOMENTS = [dt.datetime(2020, month, 1, tzinfo=ZoneInfo(region)) for region in _REGIONS.split() for month in (1, 7)]
 _ZONES = {f"{moment:%Z}".lower(): (moment.utcoffset() or dt.timedelta()).total_seconds() / 60 for moment in _MOMENTS}
 _ZONES |= {"mez": _ZONES["cet"], "mesz": _ZONES["cest"]}  # minutes ahead of UTC
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T_ ]?([0-2]\d)([0-5]\d)(?:([0-5]\d)([.,]\d+)?)?(Z|[+-]\d{4})?")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])[T_ :-]?|\d{4}-\d\d-\d\d[T_ ])"
+    r"([01]\d|2[0-4])(?:([0-5]\d)(?:([0-5]\d)([.,]\d+)?)?)?(Z|[+-]\d{4}|[+-]\d\d)?"
+)
 _DATE_AFTER_CLOCK = re.compile(r"([\d:.]+(?: [A-Za-z]{2,4})?),? (\d.*\d\d)")
 _SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 
@@ -34,13 +38,13 @@ class Clock(NamedTuple):
 
 def split(cell: str) -> tuple[str, str]:
     """The date and the clock time. Either may be empty."""
+    cell = interval_start(cell)
     colon = cell.find(":")
-    if colon < 0:
-        compact = _COMPACT.fullmatch(cell.strip())
-        if not compact:
-            return cell.strip(), ""
+    if colon in (-1, 8) and (compact := _COMPACT.fullmatch(cell.strip())):
         day, hour, minute, second, fraction, zone = compact.groups("")
-        return day, f"{hour}:{minute}:{second or '00'}{fraction}{zone}"
+        return day.rstrip("T_ :-"), f"{hour}:{minute or '00'}:{second or '00'}{fraction}{zone}"
+    if colon < 0:
+        return cell.strip(), ""
     date = cell[:colon].rstrip("0123456789")
     rest = cell[len(date) :]
     if " " in rest and (later := _DATE_AFTER_CLOCK.fullmatch(rest.strip()[:64])):

@@ -11,6 +11,7 @@ from pathlib import Path
 from windfmu.errors import UserError
 from windfmu.limits import MAX_TABLE_CELLS
 from windfmu.readers.cells import is_missing, kind_of
+from windfmu.readers.units import is_units
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -71,14 +72,16 @@ def _without_comments(lines: Iterable[str], separator: str) -> Iterator[str]:
     lines, held = iter(lines), list[str]()
     for line in lines:
         if line.strip() and not _is_comment(line):
-            cells = _split(line, separator)
-            names = [number for number, comment in enumerate(held) if re.search(r"\w", comment)]
-            header = ["\n"] * len(held)
-            if names and "number" in map(kind_of, cells):
-                candidate = held[names[-1]].lstrip("#!%/ \t")
+            cells, header = _split(line, separator), ["\n"] * len(held)
+            comments = [number for number, comment in enumerate(held) if re.search(r"\w", comment)]
+            for number in comments[:-3:-1] if "number" in map(kind_of, cells) else ():
+                candidate = held[number].lstrip("#!%/ \t")
                 named = _split(candidate, separator)
-                if len(named) == len(cells) and "number" not in map(kind_of, named):
-                    header[names[-1]] = candidate
+                if len(named) != len(cells) or "number" in map(kind_of, named):
+                    break
+                header[number] = candidate
+                if not is_units(named):  # which would have the names above them
+                    break
             yield from (*header, line)
             break
         held.append(line)
@@ -116,7 +119,9 @@ def _rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
 
 def _separator(sample: list[str], may_be_single: bool) -> str:
     """The separator under which the most cells are numbers or times. A single column has ";", which splits nothing."""
-    body = sample[len(sample) // 2 :][-40:]
+    numeric = [line for line in sample if re.match(r"\W*\d", line)]
+    body = numeric if len(numeric) > 2 and len(sample) < 60 else sample  # a legend can outvote a short table
+    body = body[len(body) // 2 :][-40:]
     if may_be_single and _has_decimal_commas(sample):
         return ";"
     scores = {}

@@ -1,4 +1,4 @@
-"""Farm layouts: tables, windIO plants and FLORIS inputs."""
+"""Farm layouts: tables, maps, and the inputs of windIO, FLORIS and FAST.Farm."""
 
 import logging
 from pathlib import Path
@@ -9,11 +9,17 @@ from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm, Turbine
 from windfmu.farm.farm import first_overlap
+from windfmu.limits import MAX_DOCUMENT_BYTES
 from windfmu.readers import document, units
-from windfmu.readers.layout_table import read_layout_table
+from windfmu.readers.layout_fastfarm import is_fastfarm, read_fastfarm
+from windfmu.readers.layout_map import geojson_table, is_geojson, is_kml, kml_table
+from windfmu.readers.layout_table import layout_of
 from windfmu.readers.layout_yaml import read_layout_yaml
 from windfmu.readers.options import LayoutOptions, TurbineOptions
-from windfmu.readers.raw_layout import RawLayout, project
+from windfmu.readers.packed import ZIP, unpacked
+from windfmu.readers.raw_layout import RawLayout, apply_crs, project
+from windfmu.readers.table import parse_table
+from windfmu.readers.text import decode, tidy
 from windfmu.readers.turbines import TurbineMaker, facts_of
 
 log = logging.getLogger(__name__)
@@ -23,8 +29,7 @@ _FARTHEST = 200e3  # m from the middle of a farm
 
 def read_farm(path: Path, options: LayoutOptions, turbine: TurbineOptions) -> Farm:
     maker = TurbineMaker(turbine)
-    read = read_layout_yaml if path.suffix.lower() in document.SUFFIXES else read_layout_table
-    site = read(path, options, maker)
+    site = _read_site(path, options, maker)
     turbines = [maker.make(facts, place) for facts, place in zip(site.turbines, site.turbine_places, strict=True)]
     diameter = np.array([each.diameter for each in turbines])
     if any(facts.get("diameter", used) != used for facts, used in zip(site.turbines, diameter, strict=True)):
@@ -36,6 +41,27 @@ def read_farm(path: Path, options: LayoutOptions, turbine: TurbineOptions) -> Fa
         return Farm(x, y, turbines, name=site.name or path.stem, air_density=site.air_density, labels=labels)
     except UserError as error:
         raise UserError(f"{path}: {error}") from error
+
+
+def _read_site(path: Path, options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
+    """The content says which format it is, apart from YAML."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return read_layout_yaml(path, options, maker)
+    data, inner = unpacked(path, options, MAX_DOCUMENT_BYTES)
+    text = "" if data.startswith(ZIP) else tidy(decode(data, inner))
+    if is_fastfarm(text):
+        return read_fastfarm(text, inner, maker)
+    if is_kml(text):
+        return layout_of(kml_table(text, inner, options), options, maker, "degrees")
+    if is_geojson(text):
+        table, crs = geojson_table(text, inner, options)
+        site = layout_of(table, options, maker, "m")
+        if options.unit == "auto":
+            apply_crs(site, crs, str(inner))
+        return site
+    if path.suffix.lower() in document.SUFFIXES:
+        return read_layout_yaml(path, options, maker)
+    return layout_of(parse_table(text.encode() or data, inner, options, min_columns=2), options, maker)
 
 
 def with_turbine_options(farm: Farm, turbine: TurbineOptions) -> Farm:
@@ -70,9 +96,14 @@ def _check_distances(site: RawLayout, x: Floats, y: Floats, diameter: Floats) ->
         where = f"{site.places[second]}: turbine {second + 1}"
         if not distance:
             raise UserError(f"{where} has the same position as turbine {first + 1}. Remove one of them.")
+        remedy = "If the coordinates are not metres, set farm.unit to km, diameters or degrees"
+        if site.unit:
+            remedy = "Correct the positions"
+        elif max(np.ptp(x), np.ptp(y)) < 1 < min(np.abs(x).max(), np.abs(y).max()) <= 90:
+            remedy = "If x is the longitude and y the latitude, set farm.unit=degrees"
         raise UserError(
-            f"{where} is {distance:.3g} m from turbine {first + 1}, so their rotors overlap. "
-            "If the coordinates are not metres, set farm.unit to km, diameters or degrees. Else check turbine.diameter."
+            f"{where} is {distance:.3g} m from turbine {first + 1}, so their rotors overlap. {remedy}. "
+            "Else check turbine.diameter."
         )
     distances = np.hypot(x - np.median(x), y - np.median(y))
     if distances[far := int(np.argmax(distances))] > _FARTHEST and len(x) > 1:

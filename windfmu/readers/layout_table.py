@@ -2,17 +2,17 @@
 
 import math
 import re
-from pathlib import Path
 
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.limits import MAX_DOCUMENT_BYTES, MAX_TURBINES
+from windfmu.limits import MAX_TURBINES
 from windfmu.readers import units
 from windfmu.readers.cells import degrees
 from windfmu.readers.options import LayoutOptions
 from windfmu.readers.raw_layout import RawLayout
-from windfmu.readers.table import Column, Table, read_table
+from windfmu.readers.structures import TURBINE, only_turbines
+from windfmu.readers.table import Column, Table
 from windfmu.readers.text import quoted
 from windfmu.readers.turbines import SPECIFIC_POWER, Facts, TurbineMaker, library_turbine
 
@@ -21,23 +21,27 @@ _Y = r"(utm|pos|coord|layout)?(y|north|northing)(pos|position|coord|coordinate|u
 _LONGITUDE, _LATITUDE = r"x?(lon|long|lng|longitude)", r"y?(lat|latitude)"
 # These match a whole name, without its unit and the words for "turbine".
 _PROPERTIES = {
-    "diameter": r"(rotor)?(diameter|diam|dia|durchmesser)|d|rd|rotord|rotor",
+    "diameter": r"(rotor)?(diameter|diam|dia|durchmesser|diam[eè]tre)(rotor)?|d|rd|rotord|drotor|rotor(size)?",
     "radius": r"(rotor)?radius",
-    "hub_height": r"hub(height|h)?|hh|hhub|zhub|height|nabenhöhe",
-    "rated_power": r"(rated|nominal|nameplate)?(power|capacity)|rating|rated|prated|cap|nennleistung",
+    "hub_height": r"hub(height|hgt|ht|h)?|hh|hhub|zhub|heighthub|height|nabenh(ö|oe)he|ashoogte",
+    "rated_power": r"(rated|nominal|nameplate|installed|max)?(power|capacity)(rating|rated)?|rating|rated"
+    r"|prated|pnom|cap|(nenn)?leistung|generatoroutputelectricity|[km]w",
 }
-_LABEL = r"name|label|id|identifier|tag|number|no|nr|"
-_TYPE = r"(type|model)(name)?"
-_FILLERS = {"turbine", "turbines", "wtg", "wt", "wind", "t", "in"}
+_LIKE_A_SIZE = r"diam|hub|rated|rating|capacity|rotor|power|height|size|radius|blade|swept|leistung|höhe|^[hrp]$"
+_LABELS = ("name|naam|nom|nombre", "label|title|bezeichnung|designation", "id|identifier|tag|ref|code|number|no|nr|")
+_TYPE = r"(type|typ|model)(name)?"
+_FILLERS = {"turbine", "turbines", "turb", "wtg", "wt", "wea", "wind", "t", "in", "of"}
 _UNITS = units.LENGTH | {"deg": 1.0, "°": 1.0, "degrees": 1.0, "diameters": 1.0, "d": 1.0}
 
 
-def read_layout_table(path: Path, options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
-    table = read_table(path, options, min_columns=2, limit=MAX_DOCUMENT_BYTES)
+def layout_of(table: Table, options: LayoutOptions, maker: TurbineMaker, map_unit: str = "") -> RawLayout:
+    """`map_unit` says that the table comes from a map, whose coordinates are the first two columns."""
+    table = only_turbines(table, _labels(table.columns))
     if len(table) > MAX_TURBINES:
         raise table.error(MAX_TURBINES, f"the layout has {len(table)} turbines. The limit is {MAX_TURBINES}.")
-    columns = _coordinates(table, options)
-    x_unit, y_unit = (_unit(table, options, column) for column in columns)
+    on_map = map_unit and not (options.x_column or options.y_column)
+    columns = (table.columns[0], table.columns[1]) if on_map else _coordinates(table, options)
+    x_unit, y_unit = (map_unit if on_map else _unit(table, options, column) for column in columns)
     if x_unit and y_unit and x_unit != y_unit:
         raise table.error(None, f"x is in {x_unit} and y in {y_unit}. Give both in one unit, or set farm.unit.")
     unit = x_unit or y_unit
@@ -48,9 +52,10 @@ def read_layout_table(path: Path, options: LayoutOptions, maker: TurbineMaker) -
             for column, values, side in zip(columns, (x, y), ({"w", "west"}, {"s", "south"}), strict=True)
         )
     rest = [column for column in table.columns if column not in columns and column.name and column.kind != "blank"]
-    labels = [column for column in rest if re.fullmatch(_LABEL, _bare_name(column))]
-    labels += [column for column in table.columns if not column.name and column.kind == "text"]
-    labels.sort(key=lambda column: (column.kind != "text", _bare_name(column) != "name"))
+    labels = _labels([column for column in table.columns if column not in columns])
+    unique = [c for c in rest if c.kind == "text" and len(set(c.cells.tolist())) == len(table) > 1]
+    if not labels and (unique := [column for column in unique if not re.fullmatch(_TYPE, _bare_name(column))]):
+        table.warn(None, f"column {unique[0]} is not used. If it holds the turbines' labels, call it name.")
     places = [table.place(row) for row in range(len(table))]
     facts = _turbines(table, rest, maker)
     return RawLayout(
@@ -62,6 +67,18 @@ def read_layout_table(path: Path, options: LayoutOptions, maker: TurbineMaker) -
         places if any(facts) else [table.place(None)] * len(table),
         labels[0].cells.tolist() if labels else [],
     )
+
+
+def _labels(columns: list[Column]) -> list[Column]:
+    """The best come first: those that tell the turbines apart, text before numbers, and names before codes."""
+    ranked = []
+    for column in columns:
+        name = re.sub(r"^(unit|asset|structure|position|alternative)", "", _bare_name(column))
+        rank = next((rank for rank, pattern in enumerate(_LABELS) if re.fullmatch(pattern, name)), None)
+        if rank is not None and (column.kind == "text" or (column.name and column.kind != "blank")):
+            repeats = len(set(column.cells.tolist())) < len(column.cells)
+            ranked.append(((repeats, column.kind != "text", name != _bare_name(column), rank, column.index), column))
+    return [column for _, column in sorted(ranked, key=lambda entry: entry[0])]
 
 
 def _named(table: Table, pattern: str) -> list[Column]:
@@ -87,6 +104,10 @@ def _coordinates(table: Table, options: LayoutOptions) -> tuple[Column, Column]:
     xs, ys = spherical if any(spherical) and not prefer_flat and (all(spherical) or not all(flat)) else flat
     if len(zones) > 1 and xs is flat[0] and not (x and y):
         raise table.error(None, "the turbines lie in several UTM zones. Give one zone, or longitude and latitude.")
+    if not (x or y or xs or ys) and any(
+        column.kind in ("date", "clock") or column.bare == "time" for column in table.columns[:1]
+    ):
+        raise table.error(None, "this is a series over time, and no layout. Give it with --wind or --regulation.")
     if not (x or y or table.header_line):
         numeric = [column for column in table.columns if column.kind == "number"]
         if len(numeric) == 3 and np.array_equal(np.diff(table.numbers(numeric[0], degrees)), np.ones(len(table) - 1)):
@@ -121,14 +142,19 @@ def _unit(table: Table, options: LayoutOptions, column: Column) -> str:
 def _turbines(table: Table, columns: list[Column], maker: TurbineMaker) -> list[Facts]:
     turbines: list[Facts] = [{} for _ in range(len(table))]
     if types := [column for column in columns if re.fullmatch(_TYPE, _bare_name(column))]:
-        names = [cell.strip() for cell in types[0].cells.tolist()]
+        names = [
+            cell.strip() * (not re.fullmatch(TURBINE, units.plain(cell)))
+            for cell in _model_column(types).cells.tolist()
+        ]
         turbines = [library_turbine(name) or ({"name": name} if name else {}) for name in names]
     for column in columns:
         is_known = any(re.fullmatch(pattern, _bare_name(column)) for pattern in _PROPERTIES.values())
-        if column.kind == "number" and not is_known and re.search("diam|hub|rated|capacity", _bare_name(column)):
+        sized = re.search(_LIKE_A_SIZE, _bare_name(column)) or column.stated_unit in units.POWER
+        in_words = column.kind != "number" and any(re.match(r"\W*\d", cell) for cell in column.sample)
+        if sized and not maker.model and (in_words or (column.kind == "number" and not is_known)):
             table.warn(None, f"column {column} is ignored. The known names are diameter, hub_height and rated_power.")
     for name, pattern in _PROPERTIES.items():
-        found = [column for column in columns if re.fullmatch(pattern, _bare_name(column))]
+        found = [c for c in columns if c.kind == "number" and re.fullmatch(pattern, _bare_name(c))]
         field = "diameter" if name == "radius" else name
         if not found or maker.model or (name == "radius" and all("diameter" in facts for facts in turbines)):
             continue
@@ -148,6 +174,11 @@ def _turbines(table: Table, columns: list[Column], maker: TurbineMaker) -> list[
                     row, f"column {found[0]} is empty. Fill it in, or set turbine.{field} for all turbines."
                 )
     return turbines
+
+
+def _model_column(types: list[Column]) -> Column:
+    """Beside a model, a type may only say that the row is a turbine."""
+    return next((column for column in types if not re.fullmatch(TURBINE, units.plain(column.cells[0]))), types[0])
 
 
 def _factor(

@@ -10,14 +10,13 @@ from windfmu.arrays import Floats
 from windfmu.limits import MAX_TURBINES
 from windfmu.readers.document import Node, is_file, read_yaml
 from windfmu.readers.options import LayoutOptions
-from windfmu.readers.raw_layout import RawLayout
+from windfmu.readers.raw_layout import RawLayout, apply_crs
 from windfmu.readers.text import quoted
 from windfmu.readers.turbines import FLORIS_LIBRARY, Facts, TurbineMaker, described_turbine, library_turbine
 
 log = logging.getLogger(__name__)
 
 _MAX_LAYOUTS = 200
-_MAX_DISTORTION = 0.01  # of distances in a map projection
 
 
 def read_layout_yaml(path: Path, options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
@@ -29,6 +28,8 @@ def read_layout_yaml(path: Path, options: LayoutOptions, maker: TurbineMaker) ->
         return _windio(root, farms, options)
     if root.get("rotor_diameter"):
         raise root.error("this describes a turbine, with no positions. Give it as turbine.file, beside a layout.")
+    if root.get("definitions", "position"):
+        raise root.error("this is a case study file of IEA Task 37. Give its windIO form, or a table of x and y.")
     raise root.error(
         "there is no layout here. A windIO file needs wind_farm or layouts, and a FLORIS input needs farm."
     )
@@ -116,7 +117,7 @@ def _windio(root: Node, farms: list[Node], options: LayoutOptions) -> RawLayout:
     if name := (choices[0][0] if len(choices) == 1 else root).get("name"):
         site.name = name.text()
     if crs and options.unit == "auto":
-        _apply_crs(site, crs)
+        apply_crs(site, crs.text(), _place(crs))
     return site
 
 
@@ -146,26 +147,3 @@ def _types(farm: Node, layout: Node, count: int) -> list[Node | None]:
             raise entry.error(f"turbine type {quoted(entry.value)} is not in turbine_types, on line {catalogue.line}.")
         types.append(found)
     return types
-
-
-def _apply_crs(site: RawLayout, node: Node) -> None:
-    """Coordinates stay as they are if their system keeps distances. Otherwise they become longitude and latitude."""
-    from pyproj import CRS, Proj
-    from pyproj.exceptions import ProjError
-
-    try:
-        crs = CRS.from_user_input(node.text())
-        if crs.is_geographic:
-            site.unit = "degrees"
-            return
-        metres = crs.axis_info[0].unit_conversion_factor
-        projection = Proj(crs)
-        longitude, latitude = projection(site.x, site.y, inverse=True, errcheck=True)
-        factors = projection.get_factors(longitude[0], latitude[0], errcheck=True)
-    except (ProjError, IndexError) as error:
-        raise node.error(f"the crs {quoted(node.value)} cannot be used here. Set farm.unit to ignore it.") from error
-    if max(abs(factors.meridional_scale - 1), abs(factors.parallel_scale - 1)) > _MAX_DISTORTION:
-        log.warning("%s: this crs stretches distances, so the layout is projected anew around its centre.", node.place)
-        site.x, site.y, site.unit = longitude, latitude, "degrees"
-    else:
-        site.x, site.y, site.unit = metres * site.x, metres * site.y, "m"

@@ -4,10 +4,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator
 
-from windfmu.settings import Settings, setting
+from windfmu.settings import Numbers, Settings, setting
 
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 """A name, or a number that counts from 1."""
+SpeedUnit = Literal["auto", "m/s", "km/h", "knots", "mph", "ft/s", "cm/s", "0.1m/s"]
 
 
 class TableOptions(Settings):
@@ -16,6 +17,7 @@ class TableOptions(Settings):
     section: ClassVar[str] = ""
 
     sheet: Label = setting("", "Name or number of the sheet, in a workbook with several tables")
+    member: str = setting("", "Name of the file to read, in a zip archive with several")
     decimal: Literal["auto", "point", "comma"] = setting("auto", "The decimal mark, if the file cannot show it")
 
     @classmethod
@@ -25,6 +27,8 @@ class TableOptions(Settings):
 
 
 class SeriesOptions(TableOptions):
+    select: Label = setting("", "Which turbine or site, where each has its own rows: A, or latitude=53.5,longitude=7")
+    missing: Numbers = setting((), "Codes for a missing value, besides the usual ones such as -999")
     time_column: Label = setting("", "Name or number of the column with the times")
     time_unit: Literal["auto", "s", "ms", "min", "h", "d"] = setting(
         "auto", "Unit of times given as numbers, or of the last field in times such as 12:30"
@@ -55,8 +59,17 @@ class WindOptions(SeriesOptions):
 
     speed_column: Label = setting("", "Name or number of the column with the wind speed")
     direction_column: Label = setting("", "Name or number of the column with the direction, or none")
-    speed_unit: Literal["auto", "m/s", "km/h", "knots", "mph"] = setting("auto", "Unit of the file's speeds")
+    speed_unit: SpeedUnit = setting("auto", "Unit of the file's speeds")
     direction_unit: Literal["auto", "deg", "rad"] = setting("auto", "Unit of the file's directions")
+
+
+class RecordingOptions(WindOptions):
+    """The section `recording` of `windfmu calibrate`. A setting for a column of each turbine names any one of them."""
+
+    section: ClassVar[str] = "recording"
+
+    power_column: Label = setting("", "Name or number of the column with the power, or of one turbine's")
+    power_unit: Literal["auto", "W", "kW", "MW"] = setting("auto", "Unit of the file's power")
 
 
 class LayoutOptions(TableOptions):

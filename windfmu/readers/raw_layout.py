@@ -1,11 +1,18 @@
 """What every kind of layout file comes down to, and the coordinates that it may use."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from windfmu.arrays import Floats
+from windfmu.errors import UserError
+from windfmu.readers.text import quoted
 from windfmu.readers.turbines import Facts
+
+log = logging.getLogger(__name__)
+
+_MAX_DISTORTION = 0.01  # of distances in a map projection
 
 
 @dataclass
@@ -30,3 +37,26 @@ def project(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
     centre = float(np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True))  # also across the date line
     x, y = Proj(proj="aeqd", lon_0=centre, lat_0=float(latitude.mean()), ellps="WGS84")(longitude, latitude)
     return np.array(x, ndmin=1), np.array(y, ndmin=1)
+
+
+def apply_crs(site: RawLayout, name: str, place: str) -> None:
+    """Coordinates stay as they are if their system keeps distances. Otherwise they become longitude and latitude."""
+    from pyproj import CRS, Proj
+    from pyproj.exceptions import ProjError
+
+    try:
+        crs = CRS.from_user_input(name)
+        if crs.is_geographic:
+            site.unit = "degrees"
+            return
+        metres = crs.axis_info[0].unit_conversion_factor
+        projection = Proj(crs)
+        longitude, latitude = projection(site.x, site.y, inverse=True, errcheck=True)
+        factors = projection.get_factors(longitude[0], latitude[0], errcheck=True)
+    except (ProjError, IndexError) as error:
+        raise UserError(f"{place}: the crs {quoted(name)} cannot be used here. Set farm.unit to ignore it.") from error
+    if max(abs(factors.meridional_scale - 1), abs(factors.parallel_scale - 1)) > _MAX_DISTORTION:
+        log.warning("%s: this crs stretches distances, so the layout is projected anew around its centre.", place)
+        site.x, site.y, site.unit = longitude, latitude, "degrees"
+    else:
+        site.x, site.y, site.unit = metres * site.x, metres * site.y, "m"

@@ -8,11 +8,12 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.readers import dates, units
 from windfmu.readers.cells import is_day_number, kind_of
+from windfmu.readers.clock import data_columns
 from windfmu.readers.options import RegulationOptions
+from windfmu.readers.records import is_identifier, measured, one_series, unit_of
 from windfmu.readers.samples import Samples, filled, in_order
-from windfmu.readers.table import Column, Table, read_table
-from windfmu.readers.text import quoted
-from windfmu.readers.times import data_columns, day_offsets, read_times, time_columns
+from windfmu.readers.table import Column, Table
+from windfmu.readers.times import day_offsets, read_times
 
 _SIGNAL_WORDS = {"reg", "regd", "rega", "regulation", "signal", "reference", "ref", "setpoint", "target", "agc"}
 _POWER_WORDS = {"power", "p", "load", "demand"}
@@ -27,8 +28,8 @@ class Regulation(NamedTuple):
 
 
 def read_regulation(path: Path, options: RegulationOptions) -> Regulation:
-    table = read_table(path, options)
-    clock, chosen = time_columns(table, options), table.chosen("column")
+    table, clock = one_series(path, options)
+    chosen = table.chosen("column")
     dated = [column for column in table.columns if kind_of(column.name) == "date" or is_day_number(column.name)]
     days = [column for column in dated if not column.is_empty]
     if days and len(days) < len(dated) and not chosen:
@@ -37,21 +38,32 @@ def read_regulation(path: Path, options: RegulationOptions) -> Regulation:
         column, samples = days[0], _day_by_day(table, options, clock, days)
     else:
         column = chosen or _signal_column(table, clock)
-        samples = Samples(read_times(table, options, clock), table.numbers(column)[None], np.arange(len(table)))
+        values = _values(table, options, column)
+        samples = Samples(read_times(table, options, clock), values[None], np.arange(len(table)))
     samples = in_order(table, options, samples)
     values = filled(table, samples, 0, "signal")
-    unit = column.unit(_UNITS) if options.unit == "auto" else options.unit.lower()
-    if unit and unit not in units.FRACTION | units.POWER:
-        raise table.error(None, f"{quoted(unit)} is not a known unit of a reference. Set {options.key('unit')}.")
+    unit = unit_of(table, column, _UNITS) if options.unit == "auto" else options.unit.lower()
     if np.abs(values).max() > 1e15:
         raise table.error(samples.rows[np.argmax(np.abs(values))], "the value is too large. Correct that cell.")
-    values *= _UNITS.get(unit, 1.0)
     _check_range(table, column, unit, samples._replace(values=values))
     return Regulation(samples.time, values, unit in units.POWER)
 
 
+def _values(table: Table, options: RegulationOptions, column: Column) -> Floats:
+    stated = options.unit != "auto" or unit_of(table, column, _UNITS)
+    if not stated and (other := next(filter(None, map(units.other_quantity, column.words)), "")):
+        raise table.error(None, f"column {column} {other}.")
+    values = measured(table, column, _UNITS, "unit")
+    known = values[np.isfinite(values)]
+    nominal = known.size and any(np.median(np.abs(known - hertz)) < 0.3 for hertz in (50, 60))
+    named = {"frequency", "freq", "frequenz", "netzfrequenz"} & set(column.words)
+    if not (stated or (_SIGNAL_WORDS | _POWER_WORDS) & set(column.words)) and (nominal or named):
+        raise table.error(None, f"column {column} {units.FREQUENCY}. If it is none, set {options.key('unit')}.")
+    return values
+
+
 def _signal_column(table: Table, clock: list[Column]) -> Column:
-    others = data_columns(table, clock)
+    others = [column for column in data_columns(table, clock) if not is_identifier(column)]
     named = [column for column in others if _SIGNAL_WORDS & set(column.words) and column.kind != "text"]
     numeric = [column for column in others if column.kind == "number"]
     return table.only(named or numeric or others[: len(others) == 1], "signal", "column")
@@ -66,7 +78,7 @@ def _day_by_day(table: Table, options: RegulationOptions, clock: list[Column], d
     if (twice := np.flatnonzero(np.diff(offsets[order]) == 0)).size:
         raise table.error(None, f"the day {days[order[twice[0]]]} has two columns. Remove one of them.")
     time = dates.DAY * offsets[order, None] + seconds
-    values = np.array([table.numbers(days[index]) for index in order])
+    values = np.array([_values(table, options, days[index]) for index in order])
     kept = np.ones(time.shape, dtype=bool)
     kept[:-1, -1] = time[:-1, -1] != time[1:, 0]
     kept[-1, -1] = not np.isnan(values[-1, -1])

@@ -7,6 +7,7 @@ import numpy as np
 from windfmu.arrays import Floats, Ints
 from windfmu.readers.options import SeriesOptions
 from windfmu.readers.table import Table
+from windfmu.readers.times import without_times
 
 _STEP_TIME = 1e-6  # s that a jump takes
 _HOUR = 3600.0
@@ -63,7 +64,7 @@ def _forwards(table: Table, options: SeriesOptions, samples: Samples) -> Samples
         row = samples.rows[index + 1]
         summer_time = step and abs(steps[index] + _HOUR - step) <= step / 2 and time[index] - time[0] > 1.5 * _HOUR
         if not (summer_time and len(back) <= 1 + np.ptp(time) / 3e7):
-            remedy = f"Sort the rows, or set {options.key('period')} to ignore the file's times."
+            remedy = f"Sort the rows by time. {without_times(options)}"
             raise table.error(row, f"the time goes back by {-steps[index]:g} s. {remedy}")
         table.warn(row, "the clock goes back an hour. That is read as the end of summer time.")
         time[index + 1 :] += _HOUR
@@ -75,7 +76,7 @@ def _without_repeats(table: Table, options: SeriesOptions, samples: Samples) -> 
     repeated = np.flatnonzero(np.diff(samples.time) < 2 * _STEP_TIME) + 1
     if not repeated.size:
         return samples
-    remedy = f"If the times are rounded, set {options.key('period')}."
+    remedy = f"If each turbine or site has its own rows, set {options.key('select')}. {without_times(options)}"
     before, after = samples.values[:, repeated - 1], samples.values[:, repeated]
     copies = repeated[((before == after) | np.isnan(after)).all(axis=0)]
     first_row = samples.rows[repeated[0]]

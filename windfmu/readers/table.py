@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -20,9 +20,11 @@ from windfmu.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 from windfmu.readers import cells, units
 from windfmu.readers.cells import Kind
 from windfmu.readers.delimited import SAMPLE_ROWS, WHITESPACE, Row, split_rows, too_many_cells
+from windfmu.readers.formats import refuse_other_text
 from windfmu.readers.header import Heading, body_kinds, find_heading, fit
 from windfmu.readers.options import TableOptions
-from windfmu.readers.text import decode, quoted, read_bytes, tidy
+from windfmu.readers.packed import ZIP, unpacked
+from windfmu.readers.text import decode, quoted, tidy
 from windfmu.readers.workbook import workbook_rows
 
 log = logging.getLogger(__name__)
@@ -40,6 +42,7 @@ class Column:
     name: str
     unit_cell: str  # from a row of units
     cells: NDArray[Any]
+    role: str = ""  # which part of a date or a time it holds
 
     def __str__(self) -> str:
         return quoted(self.name) if self.name else str(self.index + 1)
@@ -47,6 +50,11 @@ class Column:
     @cached_property
     def words(self) -> list[str]:
         return units.words(_IN_BRACKETS.sub("", self.name) or self.name)
+
+    @cached_property
+    def bare(self) -> str:
+        """The name without its spacing, case and brackets."""
+        return "".join(self.words)
 
     @cached_property
     def sample(self) -> list[str]:
@@ -70,6 +78,7 @@ class Column:
         bracketed = _IN_BRACKETS.search(self.name)
         in_name = units.unit_key(bracketed[1]) if bracketed else ""
         in_name = re.sub(r"^(at|@)?\d+m$", "", re.sub(r"^(-1\D+1|±1)$", "-", in_name))  # a height, a range
+        in_name = "" if re.fullmatch(r"avg|mean|average|(?!1$)\d+", in_name) else in_name  # a turbine's number
         typed = Counter(map(cells.unit_of, self.sample))
         in_cells = next((unit for unit in units.KNOWN & set(typed) if 2 * typed[unit] > len(self.sample)), "")
         stated = (units.unit_key(self.unit_cell), in_name, in_cells)
@@ -91,9 +100,14 @@ class Table:
     header_line: int  # 0 without a header
     lines: Ints  # of each row
     columns: list[Column]
+    noun: str = "line"  # what `lines` counts
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def take(self, rows: Ints) -> "Table":
+        columns = [replace(column, cells=column.cells[rows]) for column in self.columns]
+        return replace(self, lines=self.lines[rows], columns=columns)
 
     def error(self, row: int | None, message: str) -> UserError:
         """A refusal about a row of data, or with None about the header."""
@@ -107,19 +121,20 @@ class Table:
 
     def _line(self, row: int | None) -> str:
         number = (self.header_line or self.lines[0]) if row is None else self.lines[row]
-        return f"{'line' if self.separator else 'row'} {number}"
+        return f"{self.noun} {number}"
 
     def chosen(self, setting: str) -> Column | None:
         """The column that a setting gives by name or by number, or None if it is not set."""
         wanted = getattr(self.options, setting).strip()
-        if not wanted:
-            return None
-        for matches in (
-            lambda column: units.plain(column.name) == units.plain(wanted),
-            lambda column: str(column.index + 1) == wanted,
-            lambda column: "".join(column.words) == "".join(units.words(wanted)) != "",
+        return self.named(wanted, setting) if wanted else None
+
+    def named(self, wanted: str, setting: str) -> Column:
+        for found in (
+            [column for column in self.columns if units.plain(column.name) == units.plain(wanted)],
+            [column for column in self.columns if str(column.index + 1) == wanted],
+            [column for column in self.columns if column.bare == "".join(units.words(wanted)) != ""],
         ):
-            if found := [column for column in self.columns if matches(column)]:
+            if found:
                 return self.only(found, f"column {quoted(wanted)}", setting)
         raise self.error(None, f"there is no column {quoted(wanted)}. {self.choices(setting, self.columns)}")
 
@@ -131,10 +146,12 @@ class Table:
         raise self.error(None, f"{problem}. {self.choices(setting, found or self.columns)}")
 
     def choices(self, setting: str, columns: list[Column]) -> str:
-        listed = ", ".join(
-            f"{column.index + 1} {quoted(column.name) * bool(column.name)}".strip() for column in columns[:12]
-        )
-        return f"Set {self.options.key(setting)} to a number or name: {listed}{', ...' * (len(columns) > 12)}."
+        return f"Set {self.options.key(setting)} to a number or name: {self.listed(columns)}."
+
+    @staticmethod
+    def listed(columns: list[Column]) -> str:
+        names = (f"{column.index + 1} {quoted(column.name) * bool(column.name)}".strip() for column in columns[:12])
+        return ", ".join(names) + ", ..." * (len(columns) > 12)
 
     def numbers(self, column: Column, other: Callable[[str], float | None] | None = None) -> Floats:
         """The column's values, NaN where a cell is blank or says so. `other` reads cells that are no plain number."""
@@ -199,30 +216,48 @@ class Table:
 
 def read_table(path: Path, options: TableOptions, min_columns: int = 1, limit: int = MAX_FILE_BYTES) -> Table:
     """Titles, comments, empty rows and a footer are left out. A header and a row of units are optional."""
-    data = read_bytes(path, limit)
-    if data.startswith(b"PK\x03\x04"):
-        separator, rows = "", workbook_rows(data, path, options.sheet, options.key("sheet"))
+    return parse_table(*unpacked(path, options, limit), options, min_columns)
+
+
+def parse_table(data: bytes, path: Path, options: TableOptions, min_columns: int = 1) -> Table:
+    if data.startswith(ZIP):
+        separator, rows, preamble = "", workbook_rows(data, path, options.sheet, options.key("sheet")), ""
     else:
-        separator, rows = split_rows(tidy(decode(data, path)), path, may_be_single=min_columns == 1)
-    del data
+        refuse_other_text(preamble := (text := tidy(decode(data, path)))[:20000], path)
+        separator, rows = split_rows(text, path, may_be_single=min_columns == 1)
     first = list(islice(rows, SAMPLE_ROWS))
     if not (first and (kinds := body_kinds(first))):
         raise UserError(f"{path} has no rows of numbers. It needs a table, with one row for each sample or turbine.")
     if any(len(row) > MAX_TABLE_COLUMNS for _, row in first):
         raise UserError(f"{path} has more than {MAX_TABLE_COLUMNS} columns, the limit. A series has a row per sample.")
     heading = find_heading(first, kinds)
-    width = Counter(len(row) for _, row in first[heading.start :]).most_common(1)[0][0]
+    body_rows = [row for _, row in first[heading.start :] if fit(row, kinds)] or [first[heading.start][1]]
+    width = Counter(map(len, body_rows)).most_common(1)[0][0]
     if separator == WHITESPACE:
         heading = _fitted(heading, width, path)
     width = len(heading.names) or width
     if not separator:  # cells of a workbook cannot slip into the wrong column
         width = max(width, *(len(row) for _, row in first[heading.start :]))
     body = _without_footer(chain(first[heading.start :], rows), kinds, path)
-    lines, grid = _grid(body, width, heading, separator, path)
+    header = [row for line, row in first[: heading.start] if line >= heading.line > 0]
+    lines, grid = _grid(body, width, header, separator, path)
     names, unit_cells = ([*row, *[""] * width] for row in (heading.names, heading.units))
-    columns = [Column(i, " ".join(names[i].split()), unit_cells[i].strip(), grid[:, i]) for i in range(width)]
+    legend = _legend(preamble.split("\n")[: max(heading.line - 1, 0)])
+    columns = [
+        Column(i, " ".join(name.split()), unit_cells[i].strip() or legend.get(name.strip(), ""), grid[:, i])
+        for i, name in enumerate(names[:width])
+    ]
     columns = [column for column in columns if column.name or (column.cells != "").any()]
-    return Table(path, options, separator, heading.line, lines, columns)
+    table = Table(path, options, separator, heading.line, lines, columns, "line" if separator else "row")
+    if heading.doubtful_line:
+        log.warning("%s, %s %d is read as heights, not as a sample.", path.name, table.noun, heading.doubtful_line)
+    return table
+
+
+def _legend(lines: list[str]) -> dict[str, str]:
+    """Units by name, from lines above the header such as `FH = Mean wind speed (in 0.1 m/s)`."""
+    matches = (re.match(r"[#!%\s]*(\w+)(?:\s*[=:]|\s\s)[^()]*\(([^()]*)\)", line[:300]) for line in lines)
+    return {match[1]: match[2] for match in matches if match and units.unit_key(match[2]) in units.KNOWN}
 
 
 def _fitted(heading: Heading, width: int, path: Path) -> Heading:
@@ -247,20 +282,27 @@ def _without_footer(rows: Iterator[Row], kinds: dict[int, Kind], path: Path) -> 
         held += more
         yield from held[:-_FOOTER_ROWS]
         del held[:-_FOOTER_ROWS]
+    left_out: list[Row] = []
     while len(held) > 1:
-        line, row = held[-1]
+        row = held[-1][1]
         if fit(row, kinds) and not any(_SUMMARY.fullmatch(units.plain(cell)) for cell in row[:60]):
             break
-        log.warning("%s, line %d is not data and is left out: %s.", path.name, line, quoted(" ".join(row)))
-        held.pop()
+        left_out.append(held.pop())
+    if left_out:
+        (line, row), more_lines = left_out[-1], f" So are the {len(left_out) - 1} below it." * bool(left_out[1:])
+        log.warning(
+            "%s, line %d is not data and is left out: %s.%s", path.name, line, quoted(" ".join(row)), more_lines
+        )
     yield from held
 
 
-def _grid(rows: Iterable[Row], width: int, heading: Heading, separator: str, path: Path) -> tuple[Ints, NDArray[Any]]:
+def _grid(
+    rows: Iterable[Row], width: int, header: list[list[str]], separator: str, path: Path
+) -> tuple[Ints, NDArray[Any]]:
     lines, parts = array("q"), []
     flat: list[str] = []
     for line, row in rows:
-        if row == heading.names:  # files joined end to end repeat the header
+        if row in header:  # files joined end to end repeat the header
             continue
         lines.append(line)
         flat += row if len(row) == width else _padded(row, width, separator, f"{path}, line {line}")

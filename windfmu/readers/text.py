@@ -8,6 +8,7 @@ from pathlib import Path
 
 from windfmu.errors import UserError
 from windfmu.limits import MAX_FILE_BYTES
+from windfmu.readers.formats import binary_file, refuse_known
 
 log = logging.getLogger(__name__)
 
@@ -17,13 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
-    b"PK\x03\x04": "a workbook or a zip archive, where text is expected",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF. Save the data as text",
-    **dict.fromkeys((b"MATLAB 5", b"MATLAB 7"), "a MATLAB file. Save the data as text"),
-}
 _CODE_PAGES = ["cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 _ODD_SPACES = dict.fromkeys("\xa0\u202f\u2009\u3000", " ") | dict.fromkeys("\ufeff\u200b\0\x1a", "")
 
@@ -60,9 +54,9 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
 
 def decode(data: bytes, path: Path) -> str:
     """Text whose lines end in a line feed."""
-    for start, what in _BINARY_FORMATS.items():
-        if data.startswith(start):
-            raise UserError(f"{path} is {what}.")
+    refuse_known(data, path)
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise UserError(f"{path} is compressed, or a workbook. Plain text is needed here.")
     text = _characters(data, path).replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise UserError(f"{path} is empty.")
@@ -88,7 +82,7 @@ def _characters(data: bytes, path: Path) -> str:
         except UnicodeError as error:
             raise UserError(f"{path} is damaged {wide.upper()} text. Save it again as UTF-8.") from error
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > 2 + len(head) / 50:
-        raise UserError(f"{path} is a binary file. Save the data as text.")
+        raise binary_file(path)
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode()

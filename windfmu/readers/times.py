@@ -1,4 +1,4 @@
-"""Which columns of a table hold its times, and those times in seconds."""
+"""The times of a table's rows, in seconds."""
 
 import re
 from array import array
@@ -8,83 +8,14 @@ import numpy as np
 
 from windfmu.arrays import Floats, Ints
 from windfmu.readers import dates, units
+from windfmu.readers.cells import interval_start, kind_of
+from windfmu.readers.clock import is_day
 from windfmu.readers.dates import DAY
 from windfmu.readers.options import SeriesOptions
 from windfmu.readers.table import Column, Table
 from windfmu.readers.text import quoted
 
-_TIME_WORDS = {"time", "t", "timestamp", "datetime", "date", "elapsed", "epoch", "utc", "zeit", "temps", "tid", "tijd"}
-_TIME_UNITS = {"s", "sec", "secs", "second", "seconds", "min", "minute", "minutes", "h", "hour", "hours", "day", "days"}
-_ROW_NUMBERS = {"index", "idx", "sample", "record", "row", "step", "k", "i", "n", "no", "nr", "id", "unnamed0", ""}
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _CHUNK = 2**16
-
-
-def data_columns(table: Table, clock: list[Column]) -> list[Column]:
-    """The columns that hold neither times nor row numbers."""
-    others = [column for column in table.columns if column not in clock and not _is_row_number(table, column)]
-    return [column for column in others if not _is_named_time(column)] or others
-
-
-def _is_row_number(table: Table, column: Column) -> bool:
-    if not table.header_line or column.kind != "number" or "".join(column.words) not in _ROW_NUMBERS or len(table) < 2:
-        return False
-    return bool((np.diff(table.numbers(column)) == 1).all())
-
-
-def time_columns(table: Table, options: SeriesOptions) -> list[Column]:
-    """One column, a date and a clock time, the parts of a date from the year down, or none."""
-    chosen = table.chosen("time_column")
-    filled = [column for column in table.columns if column.kind != "blank"]
-    days = [column for column in filled if _is_day(column)]
-    clocks = [column for column in filled if column.kind == "clock"]
-    if len(days) == 1 and (chosen in clocks or (len(clocks) == 1 and chosen in (None, *days))):
-        return [days[0], chosen if chosen and chosen in clocks else clocks[0]]
-    if chosen:
-        return [chosen]
-    by_name = {"".join(column.words): column for column in filled if column.kind == "number"}
-    if all(name in by_name for name in _CALENDAR[:4]):
-        return [by_name[name] for name in _CALENDAR if name in by_name]
-    stamps = [column for column in filled if column.kind in ("date", "clock") and column not in days]
-    named = [column for column in filled if _is_named_time(column) and column not in days]
-    if found := stamps or named or days:
-        in_utc = [column for column in found if {"utc", "gmt"} & set(units.words(column.name))]
-        return [table.only(in_utc or found, "time", "time_column")]
-    return _unnamed_time(table, options)
-
-
-def _is_day(column: Column) -> bool:
-    if column.kind == "number":
-        return column.words in (["date"], ["datum"]) and all(dates.day_numbers(cell) for cell in column.sample)
-    return column.kind == "date" and not any(dates.split(cell)[1] for cell in column.sample)
-
-
-def _is_named_time(column: Column) -> bool:
-    words = set(column.words)
-    if "t" in words and (column.words[0] != "t" or not words <= {"t", *units.TIME}):
-        words.remove("t")  # r(t), T_air
-    if words & {"solve", "step", "delta", "zone", "real"} or column.stated_unit in ("°c", "c", "k"):
-        return False
-    return bool(words & _TIME_WORDS) or (len(words) == 1 and words <= _TIME_UNITS)
-
-
-def _unnamed_time(table: Table, options: SeriesOptions) -> list[Column]:
-    """The first column, if it rises and has a neighbour, or else any column that rises evenly."""
-    numeric = [column for column in table.columns if column.kind == "number" and not _is_row_number(table, column)]
-    if len(numeric) < 2 or len(table) < 2:
-        return []
-    for column in numeric[:20]:
-        steps = np.diff(table.numbers(column))
-        even = len(steps) > 3 and steps[0] > 0 and np.allclose(steps, steps[0])
-        rising = column is numeric[0] and (steps > 0).mean() >= 0.5 and (steps < 0).mean() < 0.1
-        if even or (rising and not options.period):
-            plain = not table.header_line and column is numeric[0] and (steps != 1).any()
-            if not (plain or options.time_unit != "auto" or column.stated_unit in units.TIME):
-                what = "the time, and ignored" if options.period else "the time in seconds"
-                remedy = f"set {options.key('time_column')} or {options.key('period')}"
-                table.warn(None, f"column {column} is taken as {what}. If it is not, {remedy}.")
-            return [column]
-    return []
 
 
 def read_times(table: Table, options: SeriesOptions, columns: list[Column]) -> Floats:
@@ -92,22 +23,25 @@ def read_times(table: Table, options: SeriesOptions, columns: list[Column]) -> F
     if options.period:
         if len(table.columns) == 1 and (skips := np.flatnonzero(np.diff(table.lines) > 1)).size:
             table.warn(skips[0] + 1, "the empty line above is not counted as a sample. Write NaN for a missing one.")
+        if columns and kind_of(cell := columns[0].cells[0]) == "text" != columns[0].kind:
+            raise table.error(0, f"{quoted(cell)} is no time, so this row may be part of the header. Remove it.")
         return options.period * np.arange(len(table), dtype=float)
     if not columns:
-        remedy = f" or {options.key('time_column')}" * (len(table.columns) > 1)
+        remedy = f" If a column holds them, set {options.key('time_column')}." * (len(table.columns) > 1)
         key = options.key("period")
-        raise table.error(None, f"there are no times. Set {key} to the seconds between rows, such as {key}=2{remedy}.")
-    if len(columns) > 2:
-        return _calendar(table, columns)
-    if len(columns) == 1 and columns[0].kind == "number" and not all(dates.split(c)[1] for c in columns[0].sample):
-        return _counted(table, options, columns[0])
+        raise table.error(None, f"there are no times. Set {key} to the seconds between rows: 3600 if hourly.{remedy}")
+    if columns[0].role:
+        return _calendar(table, options, {column.role: column for column in columns})
+    stamped = is_day(first := columns[0]) or all(dates.split(cell)[1] for cell in first.sample)
+    if len(columns) == 1 and first.kind == "number" and not (stamped and options.time_unit == "auto"):
+        return _counted(table, options, first)
     return _stamped(table, options, columns)
 
 
 def _counted(table: Table, options: SeriesOptions, column: Column) -> Floats:
     values, setting = table.finite(column), options.key("time_unit")
     if (huge := np.flatnonzero(np.abs(values) > 1e15)).size:
-        raise table.error(huge[0], f"{values[huge[0]]:g} is no time. Set {options.key('period')} to ignore the times.")
+        raise table.error(huge[0], f"{values[huge[0]]:g} is no time. {without_times(options)}")
     unit = column.unit(units.TIME) if options.time_unit == "auto" else options.time_unit
     if unit in ("", "-", "utc", "gmt"):
         step = float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 1.0
@@ -123,14 +57,36 @@ def _counted(table: Table, options: SeriesOptions, column: Column) -> Floats:
     return np.asarray(np.round((values - values[0]) * units.TIME[unit], 3 if units.TIME[unit] > 1 else 6))
 
 
-def _calendar(table: Table, columns: list[Column]) -> Floats:
-    year, month, day, *clock = (table.finite(column) for column in columns)
-    valid = (year >= 1) & (year < 1e4) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    if not (valid := valid & (np.abs(clock) <= 60).all(axis=0)).all():
-        raise table.error(int(np.argmin(valid)), "this is not a date and a time. Correct the row.")
-    months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
-    days = months.astype("datetime64[D]").astype(np.int64) + day
-    return np.asarray(DAY * (days - days[0]) + sum(part * 60.0 ** (2 - i) for i, part in enumerate(clock)))
+def without_times(options: SeriesOptions) -> str:
+    """Ignoring a file's times is safe only on this condition, so every message that offers it says so."""
+    return f"Only if the rows are one series, in order and evenly spaced, set {options.key('period')} instead."
+
+
+def _calendar(table: Table, options: SeriesOptions, parts: dict[str, Column]) -> Floats:
+    """A date and its time of day, with either of them in several columns."""
+    numbers = {role: table.finite(column) for role, column in parts.items() if role not in ("date", "clock")}
+    if (hhmm := numbers.pop("hhmm", None)) is not None:
+        with_seconds = hhmm.max() > 2400 or max(len(cell.strip()) for cell in parts["hhmm"].sample) > 4
+        hhmm, numbers["second"] = np.divmod(hhmm, 100 if with_seconds else 1)
+        numbers["hour"], numbers["minute"] = np.divmod(hhmm, 100)
+    elif "hour" in numbers and numbers["hour"].max() >= 100 and "minute" not in numbers:
+        numbers["hour"], numbers["minute"] = np.divmod(numbers["hour"], 100)
+    ranges = {"year": (0, 9999), "month": (1, 12), "day": (1, 31), "day of the year": (1, 367), "hour": (0, 25)}
+    for role, values in numbers.items():
+        low, high = ranges.get(role, (0, 60))
+        if (outside := np.flatnonzero((values < low) | (values > high))).size:
+            raise table.error(outside[0], f"{values[outside[0]]:g} is no {role}. Correct the row.")
+    seconds = sum(numbers.get(role, 0.0) * size for role, size in (("hour", 3600), ("minute", 60), ("second", 1)))
+    if "date" in parts:
+        return np.asarray(_stamped(table, options, [parts["date"]], seconds))
+    year = numbers["year"] + np.select([numbers["year"] < 70, numbers["year"] < 100], [2000, 1900], 0)
+    first_month = 1 if "day of the year" in numbers else numbers["month"]
+    months = (12 * (year - 1970) + first_month - 1).astype(np.int64).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(np.int64) + numbers["day" if "day" in numbers else "day of the year"]
+    if "clock" in parts:
+        _, _, texts, index = _distinct([parts["clock"]])
+        seconds = np.array([clock.seconds for clock in _clocks(table, options, [parts["clock"]], texts, index)])[index]
+    return np.asarray(DAY * (days - days[0]) + seconds)
 
 
 def _distinct(columns: list[Column]) -> tuple[list[str], Ints, list[str], Ints]:
@@ -152,30 +108,39 @@ def _distinct(columns: list[Column]) -> tuple[list[str], Ints, list[str], Ints]:
                 day_number, clock_number = days.setdefault(day, len(days)), clocks.setdefault(clock, len(clocks))
             day_index.append(day_number)
             clock_index.append(clock_number)
-    return list(days), np.array(day_index), list(clocks), np.array(clock_index)
+    day_texts, clock_texts = list(days), list(clocks)
+    if columns[1:]:  # a spreadsheet's date may bring its midnight
+        day_texts, clock_texts = [dates.split(text)[0] for text in days], list(map(interval_start, clocks))
+    return day_texts, np.array(day_index), clock_texts, np.array(clock_index)
 
 
-def _stamped(table: Table, options: SeriesOptions, columns: list[Column]) -> Floats:
-    """A long series repeats few dates and clock times, so each distinct one is read once."""
-    day_texts, day_index, clock_texts, clock_index = _distinct(columns)
+def _unreadable(table: Table, options: SeriesOptions, columns: list[Column], row: int) -> Exception:
+    text = " ".join(column.cells[row].strip() for column in columns).strip()
+    problem = f"{quoted(text)} is not a time like the others" if text else "the time is missing"
+    return table.error(row, f"{problem}. Correct it, or remove the row. {without_times(options)}")
 
-    def unreadable(row: int) -> Exception:
-        text = " ".join(column.cells[row].strip() for column in columns)
-        problem = f"{quoted(text)} is not a time like the others" if text else "the time is missing"
-        return table.error(row, f"{problem}. Correct it, or set {options.key('period')} to ignore the file's times.")
 
-    day_rows, clock_rows = (np.unique(index, return_index=True)[1] for index in (day_index, clock_index))
-    has_dates = columns[0].kind != "clock"
-    clocks = []
-    for text, row in zip(clock_texts, clock_rows, strict=True):
-        if not (clock := dates.clock(text)) or not (text.strip() or (has_dates and len(columns) == 1)):
-            raise unreadable(row)
+def _clocks(
+    table: Table, options: SeriesOptions, columns: list[Column], texts: list[str], index: Ints
+) -> list[dates.Clock]:
+    clocks, may_be_midnight = [], len(columns) == 1 and columns[0].kind != "clock"
+    for text, row in zip(texts, np.unique(index, return_index=True)[1], strict=True):
+        if not (clock := dates.clock(text)) or not (text.strip() or may_be_midnight):
+            raise _unreadable(table, options, columns, row)
         clocks.append(clock)
-    seconds = np.array([clock.seconds for clock in clocks])[clock_index]
+    return clocks
+
+
+def _stamped(table: Table, options: SeriesOptions, columns: list[Column], added: Floats | float = 0.0) -> Floats:
+    """A long series repeats few dates and clock times, so each distinct one is read once. `added` is a time of day."""
+    day_texts, day_index, clock_texts, clock_index = _distinct(columns)
+    day_rows, has_dates = np.unique(day_index, return_index=True)[1], columns[0].kind != "clock"
+    clocks = _clocks(table, options, columns, clock_texts, clock_index)
+    seconds = np.array([clock.seconds for clock in clocks])[clock_index] + added
     readings = [dates.day_numbers(text) for text in day_texts] if has_dates else []
     for number, (text, row) in enumerate(zip(day_texts, day_rows, strict=True)):
         if not readings[number] if has_dates else text.strip():
-            raise unreadable(row)
+            raise _unreadable(table, options, columns, row)
     if not has_dates:
         two_fields = all(clock.two_fields for clock in clocks)
         if seconds.max() < 3600 and all(re.fullmatch(r" *\d\d:\d\d[.,]\d+ *", text) for text in clock_texts):

@@ -2,29 +2,36 @@
 
 import math
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.errors import UserError
 from windfmu.limits import MAX_WIND_SPEED
 from windfmu.readers import units
-from windfmu.readers.cells import bearing
+from windfmu.readers.clock import data_columns
 from windfmu.readers.options import WindOptions
+from windfmu.readers.packed import suffix_of
+from windfmu.readers.records import is_identifier, measured, one_series, unit_of
 from windfmu.readers.samples import Samples, filled, in_order
-from windfmu.readers.table import Column, Table, read_table
-from windfmu.readers.text import quoted
-from windfmu.readers.times import data_columns, read_times, time_columns
+from windfmu.readers.table import Column, Table
+from windfmu.readers.times import read_times
+from windfmu.readers.wind_columns import (
+    DIRECTION,
+    LOOSE_SPEED,
+    RELATIVE,
+    SPEED,
+    components,
+    has_word,
+    height,
+    is_other,
+    may_be_angle,
+    plainest,
+)
 
-_SPEED = re.compile(r"(wind)?(speed|spd|vel|velocity)|ws|wsp|wspd|vhub|uhub|(wind)?geschwindigkeit|vitesse")
-_LOOSE_SPEED = re.compile(r"wind|[uv](inf)?")
-_DIRECTION = re.compile(r"(wind)?(dir|direction)|wd|wdir|(wind)?richtung")
-_OTHER = re.compile(r"std|stdev|stddev|sd|sigma|dev|min|max|gust|ti|turbulence|rotor|generator|vertical|flag|shear")
-_NO_DATA = (-9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999)
 _OPENFAST_SUFFIXES = (".wnd", ".hh")
+_STORM = 25.0  # m/s, which a record's median does not reach
 
 
 class Wind(NamedTuple):
@@ -34,79 +41,118 @@ class Wind(NamedTuple):
 
 
 def read_wind(path: Path, options: WindOptions) -> Wind:
-    may_be_openfast = path.suffix.lower() in _OPENFAST_SUFFIXES
-    try:
-        table = read_table(path, options)
-    except UserError as error:
-        if may_be_openfast and "is a binary file" in str(error):
-            raise UserError(f"{path} is a binary full-field wind file. Give a uniform wind file, in text.") from error
-        raise
-    unnamed = not (options.speed_column or table.header_line) and len(table.columns) in (8, 9)
-    if unnamed or (may_be_openfast and not options.speed_column and len(table.columns) > 3):
-        return _openfast(table, options, may_be_openfast)
-    clock = time_columns(table, options)
-    speed, direction = _columns(table, options, clock)
-    signals = [_measured(table, speed, units.SPEED, "speed_unit", options.speed_unit)]
-    if direction and direction.is_empty:
-        raise table.error(None, f"column {direction} has no values. Set {options.key('direction_column')}=none.")
-    if direction:
-        signals.append(_measured(table, direction, units.ANGLE, "direction_unit", options.direction_unit))
-        known = np.abs(signals[1][~np.isnan(signals[1])])
-        unstated = options.direction_unit == "auto" and not direction.unit(units.ANGLE)
-        if unstated and known.size and 0 < known.max() <= 2 * math.pi + 0.01:
-            key = options.key("direction_unit")
-            raise table.error(None, f"column {direction} stays below 6.3, so it may be in radians. Set {key}.")
-    return _checked(table, options, read_times(table, options, clock), signals)
-
-
-def _columns(table: Table, options: WindOptions, clock: list[Column]) -> tuple[Column, Column | None]:
+    table, clock = one_series(path, options)
+    header = units.plain(" ".join(column.name for column in table.columns[:9]))
+    declared = suffix_of(table.path) in _OPENFAST_SUFFIXES and len(table.columns) > 3
+    eight = len(table.columns) in (8, 9) and clock in ([], table.columns[:1]) and table.columns[0].kind == "number"
+    declared |= eight and len(re.findall("shear|shr|linv", header)) > 1
+    if not options.speed_column and (declared or (eight and (not header.strip() or "linv" in header))):
+        return _openfast(table, options, declared)
+    free = [column for column in data_columns(table, clock) if not is_identifier(column)]
     ignored = options.direction_column.strip().lower() == "none"
     speed, direction = table.chosen("speed_column"), None if ignored else table.chosen("direction_column")
-    free = [column for column in data_columns(table, clock) if column not in (speed, direction)]
-    plain = [column for column in free if not _has_word(column, _OTHER)]
-    directions = [column for column in plain if _has_word(column, _DIRECTION)]
-    numeric = [column for column in free if column.kind == "number" and column not in directions]
+    numeric = [column for column in free if column.kind == "number" and column not in (speed, direction)]
     if not table.header_line and len(numeric) == (1 if speed else 2) and not (direction or ignored):
         speed, direction = speed or numeric[0], numeric[-1]
         keys = f"{options.key('speed_column')} and {options.key('direction_column')}"
         table.warn(None, f"without a header, column {speed} is read as speed and {direction} as direction. See {keys}.")
-    if not speed:
-        usable = [column for column in plain if column not in directions and column.kind != "text"]
-        speeds = (
-            [column for column in usable if _has_word(column, _SPEED)]
-            or [column for column in usable if column.unit(units.SPEED) in units.SPEED]
-            or [column for column in usable if _has_word(column, _LOOSE_SPEED)]
+    free = [column for column in free if column is not direction]
+    pairs = components([column for column in free if column.kind == "number" and not is_other(column)])
+    speed = speed or _speed_column(table, free, pairs)
+    pair = next((pair for pair in pairs if speed in pair), None)
+    signals = [speeds(table, speed)] if pair is None else _from_components(table, pair)
+    if not (direction or ignored or pair):
+        others = [column for column in free if column is not speed]
+        direction = _direction_column(table, others, speed, has_components=len(pairs) == 1)
+        if not direction and len(pairs) == 1:
+            signals.append(_from_components(table, pairs[0])[1])
+    if direction:
+        signals[1:] = [directions(table, options, direction)]
+    return _checked(table, options, read_times(table, options, clock), signals[: 1 if ignored else 2])
+
+
+def speeds(table: Table, column: Column) -> Floats:
+    values = measured(table, column, units.SPEED, "speed_unit")
+    known = values[np.isfinite(values)]
+    unstated = getattr(table.options, "speed_unit", "") == "auto" and not unit_of(table, column, units.SPEED)
+    if unstated and known.size and (median := np.median(known)) > _STORM:
+        key = table.options.key("speed_unit")
+        table.warn(None, f"column {column} has no unit, and is read as {median:g} m/s, a storm. {key} settles it.")
+    return values
+
+
+def directions(table: Table, options: WindOptions, column: Column) -> Floats:
+    """Where the wind comes from, in degrees."""
+    if column.is_empty:
+        raise table.error(None, f"column {column} has no values. Set {options.key('direction_column')}=none.")
+    values = measured(table, column, units.ANGLE, "direction_unit")
+    known = values[~np.isnan(values)]
+    unstated = options.direction_unit == "auto" and not unit_of(table, column, units.ANGLE)
+    if unstated and known.size and 0 < np.abs(known).max() <= 2 * math.pi + 0.01:
+        key = options.key("direction_unit")
+        raise table.error(None, f"column {column} stays below 6.3, so it may be in radians. Set {key}.")
+    if known.size and not options.direction_column and (known < 0).mean() > 0.2 and np.median(np.abs(known)) < 20:
+        key = options.key("direction_column")
+        table.warn(None, f"column {column} swings about 0, so it may count from the nacelle. If so, set {key}=none.")
+    return (values + 180) % 360 if has_word(column, "to|towards?") else values
+
+
+def _from_components(table: Table, pair: tuple[Column, Column]) -> list[Floats]:
+    east, north = (measured(table, column, units.SPEED, "speed_unit") for column in pair)
+    speed = np.hypot(east, north)
+    return [speed, np.where(speed > 0, np.degrees(np.arctan2(-east, -north)) % 360, np.nan if speed.any() else 270.0)]
+
+
+def _speed_column(table: Table, free: list[Column], pairs: list[tuple[Column, Column]]) -> Column:
+    """The eastward component stands for its pair."""
+    paired = [column for pair in pairs for column in pair]
+    rest = [column for column in free if column not in paired and not has_word(column, DIRECTION)]
+    usable = [column for column in rest if column.kind != "text" and not is_other(column)]
+    named = [column for column in usable if has_word(column, SPEED)]
+    found = (
+        [column for column in named if not column.is_empty]
+        or named
+        or [east for east, _ in pairs]
+        or [column for column in usable if column.unit(units.SPEED) in units.SPEED]
+        or [column for column in usable if has_word(column, LOOSE_SPEED)]
+    )
+    numeric = [column for column in rest if column.kind == "number"]
+    if not found and len(numeric) == 1 and numeric[0].name:
+        key = table.options.key("speed_column")
+        table.warn(None, f"column {numeric[0]} is taken as the wind speed. {key} settles it.")
+    return _one(table, found, SPEED, "speed") if found else table.only(numeric, "wind speed", "speed_column")
+
+
+def _direction_column(table: Table, free: list[Column], speed: Column, has_components: bool) -> Column | None:
+    key = table.options.key("direction_column")
+    plain = [column for column in free if not is_other(column)]
+    named = [column for column in plain if has_word(column, DIRECTION)]
+    if found := [column for column in named if not has_word(column, RELATIVE)]:
+        found = [column for column in found if not column.is_empty] or found
+        own, heights = height(speed), [height(column) for column in found]
+        if own is not None and found[1:] and (own in heights or (None not in heights and "m" in speed.bare)):
+            gaps = [math.inf if other is None else abs(other - own) for other in heights]
+            found = [column for column, gap in zip(found, gaps, strict=True) if gap == min(gaps)]
+        return _one(table, found, DIRECTION, "direction")
+    unused = [column for column in plain if column.kind == "number" and may_be_angle(column)]
+    if named:
+        table.warn(None, f"column {named[0]} is an angle to the nacelle and is passed over. wind.direction holds.")
+    elif unused and not has_components:
+        table.warn(
+            None,
+            f"no column is named as a direction, so the wind keeps wind.direction. If one gives the direction that "
+            f"the wind comes from, set {key} to it, or else to none: {table.listed(unused)}.",
         )
-        if not speeds and len(numeric) == 1 and numeric[0].name:
-            table.warn(
-                None, f"column {numeric[0]} is taken as the wind speed. {options.key('speed_column')} settles it."
-            )
-        speed = table.only(speeds or numeric, "wind speed", "speed_column")
-    if not (direction or ignored):
-        if directions:
-            return speed, table.only(directions, "wind direction", "direction_column")
-        if unused := [column for column in numeric if column is not speed and column in plain]:
-            table.warn(
-                None,
-                f"no column is named as a direction, so the wind keeps wind.direction. If {unused[0]} or another is "
-                f"one, set {options.key('direction_column')} to it, or else to none.",
-            )
-    return speed, direction
+    return None
 
 
-def _has_word(column: Column, pattern: re.Pattern[str]) -> bool:
-    """A height may follow, as in ws80m."""
-    return any(pattern.fullmatch(re.sub(r"\d+m?[a-z]?$", "", word)) for word in column.words)
-
-
-def _measured(table: Table, column: Column, known: Mapping[str, float], setting: str, unit: str) -> Floats:
-    if unit == "auto" and (unit := column.unit(known)) not in (*known, "", "-"):
-        raise table.error(
-            None, f"{quoted(unit)} in column {column} is no known unit. Set {table.options.key(setting)}."
-        )
-    values = table.numbers(column, bearing if known is units.ANGLE else None)
-    values[np.isin(values, _NO_DATA if known is units.SPEED else [v for v in _NO_DATA if abs(v) > 360])] = np.nan
-    return values * known.get(unit, 1.0)
+def _one(table: Table, found: list[Column], quantity: str, name: str) -> Column:
+    """Among several, the one with the plainest name. The mean of the others needs no warning."""
+    plain = plainest(found, quantity)
+    column = table.only(plain if len(plain) == 1 else found, f"wind {name}", f"{name}_column")
+    if len(found) > 1 and [other for other in found if has_word(other, "mean|avg|average|free")] != [column]:
+        table.warn(None, f"column {column} is taken as the wind {name}. {table.choices(f'{name}_column', found)}")
+    return column
 
 
 def _openfast(table: Table, options: WindOptions, declared: bool) -> Wind:

@@ -33,6 +33,7 @@ def load_playlist(scenario: Scenario, farm: Farm) -> Playlist:
         if reference.file or reference.times:
             raise UserError("reference.power is a constant target. Set it to 0 to play a file or reference.times.")
         series["absolute_reference"] = np.array([[0.0], [reference.power]])
+        _check_power("reference.power", series["absolute_reference"][1], farm, "It is in W: write 2e6 for 2 MW.")
     elif reference.file:
         regulation = read_regulation(Path(reference.file), reference)
         name = "absolute_reference" if regulation.absolute else "regulation"
@@ -41,6 +42,8 @@ def load_playlist(scenario: Scenario, farm: Farm) -> Playlist:
             _check_absolute(reference, series[name][1], farm)
     elif reference.times:
         series["regulation"] = _from_points(reference)
+        if (peak := np.abs(reference.values).max()) > 10:
+            log.warning("reference.values reaches %g, but is a signal from -1 to 1. Give powers in a file.", peak)
     if scenario.wind.file:
         wind = read_wind(Path(scenario.wind.file), scenario.wind)
         series["wind_speed"] = _excerpt(wind.time, wind.speed, scenario.wind, duration)
@@ -71,15 +74,21 @@ def _trimmed(time: Floats, values: Floats, start: float, length: float) -> Float
 
 
 def _check_absolute(reference: ReferenceSection, power: Floats, farm: Farm) -> None:
-    name, rated = Path(reference.file).name, farm.rated_power.sum()
+    name = Path(reference.file).name
     if reference.speed != 1:
         log.warning(
             "%s is played at reference.speed = %g. Set it to 1 to keep the file's times.", name, reference.speed
         )
-    if power.min() > rated or 0 < power.max() < 0.002 * rated:
+    _check_power(name, power, farm, "Check reference.unit.")
+
+
+def _check_power(source: str, power: Floats, farm: Farm, remedy: str) -> None:
+    """A unit that is off by a thousand gives a power that the farm never reaches, or hardly notices."""
+    low, high, rated = power.min(), power.max(), farm.rated_power.sum()
+    if low > rated or high > 2 * rated or 0 < high < 0.002 * rated:
+        asked = f"{low / 1e6:.4g} to {high / 1e6:.4g}" if high > low else f"{high / 1e6:.4g}"
         log.warning(
-            "%s asks for %.4g to %.4g MW from a farm rated at %.4g MW. Check reference.unit.",
-            *(name, power.min() / 1e6, power.max() / 1e6, rated / 1e6),
+            "%s asks for %s MW from a farm rated at %.4g MW. Is the unit right? %s", source, asked, rated / 1e6, remedy
         )
 
 

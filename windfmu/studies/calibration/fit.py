@@ -11,8 +11,8 @@ from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.wakes import nearest_wakes
-from windfmu.physics.frandsen import FrandsenFlow, FrandsenSettings, Trajectory
-from windfmu.studies.calibration.trace import Trace
+from windfmu.physics.frandsen import FlowState, FrandsenFlow, FrandsenSettings, Trajectory, WakeGraph
+from windfmu.studies.calibration.trace import STEADY_PERIOD, Trace
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,14 @@ _LEAST_CHANGE = 0.02  # of C_T
 _CLEARLY_BETTER = 1.5  # ratio of sums of squares
 _STRETCH = 20  # rows over which the wakes' layout is held while the wind changes
 _ANCHOR_TIME = 10.0  # s
+
+
+class _SteadyFlow(FrandsenFlow):
+    """Wakes that arrive at once, so that each period is a steady state of its own."""
+
+    def graph(self, state: FlowState) -> WakeGraph:
+        graph = super().graph(state)
+        return graph._replace(delay=0 * graph.delay)
 
 
 class WakeModel:
@@ -50,6 +58,12 @@ class WakeModel:
 
     def _relative_power(self, settings: FrandsenSettings, trace: Trace) -> Floats:
         speed, direction, rows = trace.free_wind_speed, trace.wind_direction, len(trace.time)
+        if trace.period >= STEADY_PERIOD:
+            steady, power = _SteadyFlow(self.farm, settings, trace.period, self.linear), np.empty(trace.thrust.shape)
+            for angle, chosen in trace.sectors:
+                state = steady.settle(trace.thrust[:, 0], float(speed[0]), angle)
+                power[:, chosen] = steady.predict(state, trace.thrust[:, chosen]).power
+            return power
         flow = FrandsenFlow(self.farm, settings, trace.period, self.linear)
         state = flow.settle(trace.thrust[:, 0], float(speed[0]), float(direction[0]))
         if not (np.ptp(speed) or np.ptp(direction)):
@@ -69,7 +83,7 @@ class WakeModel:
         towards `start` decides what the trace leaves open.
         """
         names, settings = [name for name in GAINS if name not in held], start
-        for done in range(_ROUNDS):
+        for done in range(_ROUNDS if trace.period < STEADY_PERIOD else 2):
             if DELAY not in held:
                 settings = self._best_delay(trace, settings, everywhere=done < 2)
             if names:
@@ -119,11 +133,16 @@ def best_fit(
     progress: Callable[[float], None],
 ) -> tuple[WakeModel, FrandsenSettings]:
     """Fit each of `forms`, which say whether the model is linear. A later one must fit clearly better to be chosen."""
-    if np.ptp(trace.thrust, axis=1).max() < _LEAST_CHANGE:
+    if np.ptp(trace.thrust, axis=1).max() < _LEAST_CHANGE and len(trace.sectors) < 3:
         raise UserError(
-            f"The thrust coefficients in {trace.name} hardly change, so it says nothing about the wakes. "
-            "Record a run that follows a reference, or run a step test with --plant."
+            f"The thrust coefficients and the wind direction in {trace.name} hardly change, so it says nothing "
+            "about the wakes. Record a run that follows a reference, or run a step test with --plant."
         )
+    if trace.inferred:  # the thrust was made to fit the power, so those two gains would only repeat that
+        held = {*held, "c_pv", "c_pct"}
+    if trace.period >= STEADY_PERIOD and DELAY not in held:
+        log.warning("Rows %g s apart do not show how fast wakes travel. %s keeps its value.", trace.period, DELAY)
+        held = {*held, DELAY}
     direction = float(trace.wind_direction[0])
     if not np.ptp(trace.wind_direction) and not len(nearest_wakes(farm, direction, start.wake_expansion).source):
         log.warning("No turbine is in a wake with the wind from %g degrees. Only c_pct is fitted.", direction)

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from windfmu.arrays import Floats
 from windfmu.cosim.system import Progress
 from windfmu.errors import UserError, unknown_name
 from windfmu.farm import Farm
 from windfmu.files import replacing
 from windfmu.physics.frandsen import FrandsenSettings
-from windfmu.readers.recording import read_recording
+from windfmu.readers.options import RecordingOptions
+from windfmu.readers.scada import read_scada
 from windfmu.results.outputs import OutputFolder
 from windfmu.runner import collected_warnings
-from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, builtin_scenarios, load_scenario
+from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, builtin_scenarios, load_scenario
 from windfmu.studies.calibration.fit import WakeModel, best_fit
 from windfmu.studies.calibration.result import REPORT_FILE, SETTINGS_FILE, STEP_TEST_FILE, Calibration, FittedTrace
 from windfmu.studies.calibration.step_test import step_test
@@ -38,11 +40,13 @@ def calibrate(
     """Fit c_w, the five gains and the wakes' speed. The arguments are those of `windfmu calibrate`.
 
     `source` is a recording, the folder of a run, or a scenario on whose plant a step test is run. A setting such
-    as "controller.c_w" is held at its value. Files are written only if `out` is given.
+    as "controller.c_w" is held at its value, and those of the section "recording" say how to read one. Files
+    are written only if `out` is given.
     """
     report_progress = progress or (lambda phase, done: None)
-    others = {key: value for key, value in (settings or {}).items() if not key.startswith("controller.")}
-    held, forms = _held({key.partition(".")[2]: value for key, value in (settings or {}).items() if key not in others})
+    others = dict(settings or {})
+    held, forms = _held(_take_section(others, "controller"))
+    reading = RecordingOptions.parse(_take_section(others, "recording"), "recording")
     recording, base = _origin(source)
     if recording and (plant or wind):
         raise UserError(f"--plant and --wind are for a step test. Leave them out, or leave out {recording}.")
@@ -52,8 +56,15 @@ def calibrate(
     with collected_warnings() as warnings:
         scenario = load_scenario(base, plant=plant, farm=farm, wind=wind, duration=duration, seed=seed, settings=others)
         layout = scenario.load_farm()
-        unseen = None if validate is None else _read(_file_of(Path(validate)), scenario, layout, duration)
-        trace = _read(recording, scenario, layout, duration) if recording else None
+
+        def read(path: Path) -> Trace:
+            signals = _signals(path, reading, layout)
+            if "wind.speed" in others and signals.keys() & {"thrust_coefficient", "ct_prime"}:
+                signals.pop("wind_speed", None)  # it would only stand in for the free wind, which is given
+            return to_trace(str(path), signals, layout, scenario.wind, duration)
+
+        unseen = None if validate is None else read(_file_of(Path(validate)))
+        trace = read(recording) if recording else None
         folder = None if out is None else OutputFolder(Path(out), (SETTINGS_FILE, REPORT_FILE, STEP_TEST_FILE))
         if trace is None:
             csv = folder.draft / STEP_TEST_FILE if folder else None
@@ -82,6 +93,10 @@ def calibrate(
     return calibration
 
 
+def _take_section(settings: dict[str, Any], section: str) -> dict[str, Any]:
+    return {key.partition(".")[2]: settings.pop(key) for key in list(settings) if key.startswith(f"{section}.")}
+
+
 def _held(given: dict[str, Any]) -> tuple[dict[str, Any], list[bool]]:
     """The model's settings that the user has chosen, and the forms that are left to try."""
     for name in given.keys() - {"linearization", *FrandsenSettings.model_fields}:
@@ -107,5 +122,9 @@ def _file_of(path: Path) -> Path:
     return path / "timeseries.csv" if path.is_dir() else path
 
 
-def _read(path: Path, scenario: Scenario, farm: Farm, duration: float | None) -> Trace:
-    return to_trace(str(path), read_recording(path), farm, scenario.wind, duration)
+def _signals(path: Path, options: RecordingOptions, farm: Farm) -> dict[str, Floats]:
+    gaps = "interpolate" if options.gaps == "auto" else options.gaps  # the fit leaves out the long ones
+    signals = read_scada(path, options.model_copy(update={"gaps": gaps}), farm)
+    if options.start > signals["time"][-1]:
+        raise UserError(f"recording.start is {options.start:g} s, but {path} is {signals['time'][-1]:g} s long.")
+    return {name: values[signals["time"] >= options.start] for name, values in signals.items()}

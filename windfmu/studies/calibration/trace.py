@@ -1,18 +1,25 @@
 """What a fit needs of a recording: thrust coefficients and power on an even clock."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Bools, Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import thrust_from_local
 from windfmu.scenario.sections import WindSection
+from windfmu.studies.calibration import inference
+
+log = logging.getLogger(__name__)
 
 _SHORTEST_PERIOD = 1.0  # s
 _FEWEST_ROWS = 20
+_LONGEST_GAP = 5  # periods over which power is interpolated
+STEADY_PERIOD = 60.0  # s; rows that are this far apart do not show how wakes travel
 MOST_VALUES = 2_000_000  # rows times turbines
 
 
@@ -26,6 +33,11 @@ class Trace:
     power: Floats
     free_wind_speed: Floats
     wind_direction: Floats
+    inferred: bool = False  # the thrust comes from the power
+
+    @cached_property
+    def sectors(self) -> list[tuple[float, Bools]]:
+        return inference.sectors(self.wind_direction)
 
     @property
     def time(self) -> Floats:
@@ -33,17 +45,16 @@ class Trace:
 
 
 def to_trace(name: str, signals: Mapping[str, Floats], farm: Farm, wind: WindSection, duration: float | None) -> Trace:
-    """`signals` are as `read_recording` gives them. `wind` stands in for columns of the free wind."""
-    thrust_name = "ct_prime" if "ct_prime" in signals and "thrust_coefficient" not in signals else "thrust_coefficient"
-    for needed in ("time", "power", thrust_name):
-        if needed not in signals:
-            raise UserError(
-                f"{name} has no {needed}. It needs time, and for each turbine i power[i] and either "
-                "thrust_coefficient[i] or ct_prime[i]."
-            )
+    """`signals` are as `read_scada` gives them. `wind` stands in for columns of the free wind."""
+    thrust_name = next((each for each in ("thrust_coefficient", "ct_prime") if each in signals), "")
+    if not (thrust_name or signals.keys() & {"wind_speed", "free_wind_speed"}):
+        raise UserError(
+            f"{name} has power, but neither wind nor thrust. It needs for each turbine i wind_speed[i], "
+            "thrust_coefficient[i] or ct_prime[i]. If the wind has another name, set recording.speed_column."
+        )
     time = signals["time"] - signals["time"][:1]
-    if time.ndim != 1 or len(time) < _FEWEST_ROWS or not (np.diff(time) > 0).all():
-        raise UserError(f"{name} needs one column of time that rises, and at least {_FEWEST_ROWS} rows.")
+    if len(time) < _FEWEST_ROWS:
+        raise UserError(f"{name} needs at least {_FEWEST_ROWS} rows.")
     period = max(float(np.median(np.diff(time))), _SHORTEST_PERIOD)
     rows = int(min(time[-1], duration or np.inf) / period + 1e-6) + 1
     if not _FEWEST_ROWS <= rows <= MOST_VALUES // len(farm):
@@ -53,13 +64,8 @@ def to_trace(name: str, signals: Mapping[str, Floats], farm: Farm, wind: WindSec
         )
     clock = period * np.arange(rows)
 
-    def columns(signal: str, count: int, default: float = np.nan) -> Floats:
-        values = signals.get(signal, np.full((len(time), count), default)).reshape(len(time), -1)
-        if values.shape[1] != count:
-            raise UserError(
-                f"{name} has {values.shape[1]} columns of {signal}, where the farm {farm.name!r} needs {count}. "
-                "Name the recording's farm with --farm."
-            )
+    def columns(signal: str, default: float = np.nan) -> Floats:
+        values = signals.get(signal, np.full(len(time), default)).reshape(len(time), -1)
         return np.where(np.abs(values) < 1e12, values, np.nan).T
 
     def without_gaps(signal: str, values: Floats) -> Floats:
@@ -69,16 +75,42 @@ def to_trace(name: str, signals: Mapping[str, Floats], farm: Farm, wind: WindSec
         turning = np.unwrap(values[known], period=360) if signal == "wind_direction" else values[known]
         return np.asarray(np.interp(clock, time[known], turning))
 
-    thrust = np.array([without_gaps(thrust_name, values) for values in columns(thrust_name, len(farm))])
-    thrust = thrust_from_local(np.maximum(thrust, 0.0)) if thrust_name == "ct_prime" else thrust
+    power, angles = columns("power"), columns("wind_direction", wind.direction)
+    direction = angles[0] if len(angles) == 1 else _mean_direction(angles)
+    direction = without_gaps("wind_direction", direction) % 360
+    recorded_direction = direction[np.minimum(np.rint(time / period).astype(int), rows - 1)]
+    free = np.fmax.reduce(columns("free_wind_speed", wind.speed))
+    if "wind_speed" in signals and "free_wind_speed" not in signals:
+        free = inference.free_wind(farm, columns("wind_speed"), recorded_direction)
+    if thrust_name:
+        thrust = columns(thrust_name)
+        thrust = thrust_from_local(np.maximum(thrust, 0.0)) if thrust_name == "ct_prime" else thrust
+    elif "wind_speed" in signals:
+        log.warning("%s has no thrust coefficients. They are estimated from each turbine's power and wind.", name)
+        thrust = inference.thrust_from_wind(farm, power, columns("wind_speed"))
+    else:
+        log.warning(
+            "%s has neither the thrust nor the wind of each turbine. Turbines in a wake are taken to give all that "
+            "they can, so the fit is wrong if they were curtailed.",
+            name,
+        )
+        thrust = inference.thrust_without_wind(farm, power, free, recorded_direction)
+    if not (thrust_name or "wind_direction" in signals):
+        log.warning("%s has no wind direction, so wind.direction holds: %g degrees.", name, wind.direction)
+    thrust = np.array([without_gaps(thrust_name or "power or wind", values) for values in thrust])
     if not (thrust.min() > -0.5 and thrust.max() < 2):
         raise UserError(f"{name} has thrust coefficients far outside 0 to 1. If they are C_T', name them ct_prime[i].")
-    power = np.where(columns("available", len(farm), 1.0) == 0, np.nan, columns("power", len(farm)))
-    power = np.array([np.interp(clock, time, values) for values in power])
-    speed, direction = (
-        without_gaps(signal, columns(signal, 1, default)[0])
-        for signal, default in (("free_wind_speed", wind.speed), ("wind_direction", wind.direction))
-    )
+    stopped = (columns("available", 1.0) == 0) | ((power <= 0) & (not thrust_name))
+    power = np.array([np.interp(clock, time, values) for values in np.where(stopped, np.nan, power)])
+    after = np.clip(np.searchsorted(time, clock), 1, len(time) - 1)
+    in_gap = (time[after] - time[after - 1] > _LONGEST_GAP * period) & (clock > time[after - 1]) & (clock < time[after])
+    power[:, in_gap] = np.nan
+    speed = without_gaps("free_wind_speed", free)
     if not (power > 0).any() or speed.max() <= 0:
         raise UserError(f"{name} shows no power or no wind. Record the farm while it runs.")
-    return Trace(name, period, np.clip(thrust, 0.0, 1.0), power, np.clip(speed, 0.0, 100.0), direction % 360)
+    return Trace(name, period, np.clip(thrust, 0.0, 1.0), power, np.clip(speed, 0.0, 100.0), direction, not thrust_name)
+
+
+def _mean_direction(angles: Floats) -> Floats:
+    mean = np.nansum(np.exp(1j * np.radians(angles)), axis=0)
+    return np.where(np.isfinite(angles).any(axis=0), np.round(np.angle(mean, deg=True), 6), np.nan)
