@@ -104,6 +104,9 @@ SAME = {
     "unit with underscores": table("time,wind_speed_km_h,wind_dir", "{t},{kmh},{d}"),
     "columns of units": table("time,speed,speed_unit,direction,direction_unit", "{t},{kmh},km/h,{d},deg"),
     "unit in a legend": table("# FF = Wind (in km/h)\n# STN,time,FF,DD", "260,{t},{kmh},{d}"),
+    "run-on unit": table("time,windspeedkmh,winddir", "{t},{kmh},{d}"),
+    "hours since": table("time,ws,wd\nhours since 1900-01-01,m s-1,degrees", times=[1078200, 1078201, 1078202]),
+    "initials": table("MESS_DATUM;QN_3;F;D", "{t};10;{s};{d}"),
     "stored and measured": table("LastChanged,time,ws,wd", "2024-02-02 10:00,{t},{s},{d}"),
     "date and hour": table("YYYYMMDD,HH,ws,wd", times=["20231231,23", "20231231,24", "20240101,1"]),
     "hour ending": table("Date,Hour Ending,ws,wd", times=["12/31/2023,23", "12/31/2023,24", "01/01/2024,1"]),
@@ -151,6 +154,18 @@ def test_a_whole_first_sample_is_no_row_of_heights(write, caplog):
     assert wind(write("speed,direction\n10,270\n9.5,265.5\n"), period=1).speed.tolist() == [10, 9.5]
     assert wind(write("time,speed,direction\n0,20,20\n1,5.5,25.5\n")).speed.tolist() == [20, 5.5]
     assert not caplog.messages
+
+
+@pytest.mark.parametrize("header", ["!Time Speed Dir VSpeed HSh VSh LVSh Gust", "t V delta VZ HShr VShr LVShr VG"])
+def test_openfast_is_known_under_any_suffix(write, header):
+    assert_allclose(wind(write(f"{header}\n0 8 10 0 0 0 0 1\n9 8 20 0 0 0 0 0\n")), [[0, 9], [9, 8], [280, 290]])
+
+
+def test_numbered_intervals_need_their_length(write):
+    path = write("Date,Settlement Period,Wind (MW)\n2024-01-01,47,5\n2024-01-01,48,6\n2024-01-02,1,7\n")
+    with pytest.raises(UserError, match=r"counts intervals\. Set reference\.period"):
+        regulation(path)
+    assert_allclose(regulation(path, period=1800)[:2], [[0, 1800, 3600], [5e6, 6e6, 7e6]])
 
 
 def test_days_run_together_are_no_seconds(write):

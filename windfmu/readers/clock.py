@@ -23,7 +23,9 @@ _PARTS = {
     "hhmm": r"time(utc|gmt)?|hhmm(ss)?|hourminute|hrmn|uhrzeit|zeit|utc|gmt|[ecmpl]st",
 }
 _PREFERRED = (r"utc|gmt", r"start\w*|begin\w*|from|von|début")
-_BOOKKEEPING = re.compile(r"changed|modified|updated|created|publi[sc]|issued?|inserted|received|^end|end$|^(to|bis)$")
+_BOOKKEEPING = re.compile(
+    r"changed|modified|updated|created|publi[sc]|issue|inserted|received|local|^end|end$|^(to|bis)$"
+)
 
 Parts = dict[str, Column]
 
@@ -32,7 +34,13 @@ def data_columns(table: Table, clock: list[Column]) -> list[Column]:
     """The columns that hold neither times nor row numbers. In a market's report, a constant is also its own name."""
     others = [column for column in table.columns if column not in clock and not _is_row_number(table, column)]
     others = [column for column in others if not (column.name and set(column.sample) == {column.name})]
-    return [column for column in others if not is_named_time(column)] or others
+    return [column for column in others if not (is_named_time(column) or counts_intervals(column))] or others
+
+
+def counts_intervals(column: Column) -> bool:
+    """Markets number the periods of a day or an hour."""
+    named = re.fullmatch(r"(settlement|trading|delivery|dispatch)?(period|interval)(id|no|number)?", column.bare)
+    return bool(named) and column.kind == "number" and all(cell.strip().isdecimal() for cell in column.sample)
 
 
 def _is_row_number(table: Table, column: Column) -> bool:

@@ -138,7 +138,8 @@ def _heights(above: list[Row], cells: list[str], later: list[list[str]]) -> str:
     if kind_of(label) in ("blank", "text") and all(kind_of(row[0]) not in ("blank", "text") for row in later):
         return "likely" * whole
     names = next((row for _, row in reversed(above) if not is_units(row)), [])
-    if not whole or re.search(r"\b(t|s|sec\w*|y+|yr|year|index)\b|time|date", plain(" ".join(names))):
+    timed = re.search(r"\b(t|s|sec\w*|y+|yr|year|index)\b|time|date", plain(" ".join(names)))
+    if not whole or (timed and cells[0] != later[0][0]):
         return ""
 
     def under(pattern: str, row: list[str]) -> list[float]:
@@ -149,7 +150,8 @@ def _heights(above: list[Row], cells: list[str], later: list[list[str]]) -> str:
         return ""
     if speeds == under("dir|wd", cells) and not any(under("dir|wd", row) == speeds for row in later):
         return "certain"
-    return "likely" * (max(speeds) >= 10 and max(speeds) % 5 == 0 and max(speeds) > 2 * max(usual))
+    alike = not timed and len(set(cells)) == 1 and all(len(set(row)) > 1 for row in later)
+    return "likely" * (alike or (not timed and max(speeds) % 5 == 0 and max(speeds) > 2 * max(*usual, 4)))
 
 
 def _is_flawed_data(rows: list[Row], index: int, kinds: dict[int, Kind]) -> bool:

@@ -63,7 +63,8 @@ def one_series(path: Path, options: SeriesOptions) -> tuple[Table, list[Column]]
 def several_series(table: Table, options: SeriesOptions, column: Column) -> Exception:
     names = distinct(column)[0]
     listed = ", ".join(map(quoted, names[:12])) + ", ..." * (len(names) > 12)
-    example = f"{options.select},{column.index + 1}={names[0]}".lstrip(",")
+    name = column.name if re.fullmatch(r"\w{1,30}", column.name) else column.index + 1
+    example = f"{options.select},{name}={names[0]}".lstrip(",")
     if column.kind == "text" and not options.select:
         example = names[0]
     return table.error(
@@ -87,7 +88,7 @@ def source_column(table: Table, clock: list[Column]) -> Column | None:
     """The column that tells several series apart: by its name, or because the times repeat for each of its values."""
     times = None
     for column in sorted(table.columns[:60], key=lambda column: not _SOURCE.fullmatch(column.bare)):
-        named = bool(_SOURCE.fullmatch(column.bare))
+        named = _is_source(column)
         possible = named or column.kind == "text" or _PLACE.fullmatch(column.bare)
         if column in clock or not possible or (column.cells == column.cells[0]).all():
             continue
@@ -107,7 +108,7 @@ def _selected(table: Table, term: str) -> Ints:
     columns = [table.named(name.strip(), "select")] if name else table.columns[:60]
     value = number(wanted)
     for column in sorted(columns, key=lambda column: not _SOURCE.fullmatch(column.bare)):
-        if name or column.kind == "text" or _SOURCE.fullmatch(column.bare) or _PLACE.fullmatch(column.bare):
+        if name or column.kind == "text" or is_identifier(column):
             cells, index = distinct(column)
             same = [
                 units.plain(cell) == units.plain(wanted) or (value is not None and number(cell) == value)
@@ -140,7 +141,12 @@ def _refuse_other_tables(table: Table, options: SeriesOptions) -> None:
 
 def is_identifier(column: Column) -> bool:
     """Whether its numbers say where the series is from."""
-    return bool(_SOURCE.fullmatch(column.bare) or _PLACE.fullmatch(column.bare))
+    return _is_source(column) or bool(_PLACE.fullmatch(column.bare))
+
+
+def _is_source(column: Column) -> bool:
+    is_code = column.kind == "text" or not any("." in cell or "," in cell for cell in column.sample)
+    return is_code and bool(_SOURCE.fullmatch(column.bare))
 
 
 def unit_column(table: Table, column: Column, known: Mapping[str, float]) -> Column | None:

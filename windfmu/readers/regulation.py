@@ -63,7 +63,9 @@ def _values(table: Table, options: RegulationOptions, column: Column) -> Floats:
 
 
 def _signal_column(table: Table, clock: list[Column]) -> Column:
-    others = [column for column in data_columns(table, clock) if not is_identifier(column)]
+    others = data_columns(table, clock)
+    if any(column.kind == "number" and not is_identifier(column) for column in others):
+        others = [column for column in others if not is_identifier(column)]
     named = [column for column in others if _SIGNAL_WORDS & set(column.words) and column.kind != "text"]
     numeric = [column for column in others if column.kind == "number"]
     return table.only(named or numeric or others[: len(others) == 1], "signal", "column")

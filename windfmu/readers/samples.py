@@ -76,7 +76,8 @@ def _without_repeats(table: Table, options: SeriesOptions, samples: Samples) -> 
     repeated = np.flatnonzero(np.diff(samples.time) < 2 * _STEP_TIME) + 1
     if not repeated.size:
         return samples
-    remedy = f"If each turbine or site has its own rows, set {options.key('select')}. {without_times(options)}"
+    remedy = f"If each turbine or site has its own rows, set {options.key('select')}. "
+    remedy += f"If the rows are one series whose times are rounded, set {options.key('period')}."
     before, after = samples.values[:, repeated - 1], samples.values[:, repeated]
     copies = repeated[((before == after) | np.isnan(after)).all(axis=0)]
     first_row = samples.rows[repeated[0]]

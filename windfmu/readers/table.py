@@ -81,7 +81,7 @@ class Column:
         in_name = "" if re.fullmatch(r"avg|mean|average|(?!1$)\d+", in_name) else in_name  # a turbine's number
         typed = Counter(map(cells.unit_of, self.sample))
         in_cells = next((unit for unit in units.KNOWN & set(typed) if 2 * typed[unit] > len(self.sample)), "")
-        stated = (units.unit_key(self.unit_cell), in_name, in_cells)
+        stated = (re.sub("^(units?|einheit)$", "", units.unit_key(self.unit_cell)), in_name, in_cells)
         return max(stated, key=lambda unit: (unit in units.KNOWN and unit != "-", bool(unit)))
 
     def unit(self, known: Mapping[str, float]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from windfmu.arrays import Floats, Ints
 from windfmu.readers import dates, units
 from windfmu.readers.cells import interval_start, kind_of
-from windfmu.readers.clock import is_day
+from windfmu.readers.clock import counts_intervals, is_day
 from windfmu.readers.dates import DAY
 from windfmu.readers.options import SeriesOptions
 from windfmu.readers.table import Column, Table
@@ -30,6 +30,10 @@ def read_times(table: Table, options: SeriesOptions, columns: list[Column]) -> F
         remedy = f" If a column holds them, set {options.key('time_column')}." * (len(table.columns) > 1)
         key = options.key("period")
         raise table.error(None, f"there are no times. Set {key} to the seconds between rows: 3600 if hourly.{remedy}")
+    counter = next((column for column in table.columns if column not in columns and counts_intervals(column)), None)
+    if counter and len(set(counter.sample)) > 1 and (columns[-1].role in ("day", "hour") or is_day(columns[-1])):
+        key = options.key("period")
+        raise table.error(None, f"column {counter} counts intervals. Set {key} to their length in seconds.")
     if columns[0].role:
         return _calendar(table, options, {column.role: column for column in columns})
     stamped = is_day(first := columns[0]) or all(dates.split(cell)[1] for cell in first.sample)

@@ -26,7 +26,7 @@ _OTHER_QUANTITIES = {
 }
 _OTHER_UNITS = re.compile(
     r"[\[(].*[\])]|[ymdhs]{1,4}([-/:. t]+[ymdhs]{1,4})+|utc|ts|rn|yr|mo|dy|mn|(°|deg ?)?[cfk]|cel[cs]ius|[hk]?pa|atm"
-    r"|m(illi)?bars?|mb|hz|kg/m\^?3|w/m\^?2|mm|v|volts|rpm|nmi|[km]n(-?m)?|[km]?wh|[km]?var"
+    r"|m(illi)?bars?|mb|hz|kg/m\^?3|w/m\^?2|mm|v|volts|rpm|nmi|[km]n(-?m)?|[km]?wh|[km]?var|units?|einheit"
 )
 
 
@@ -37,7 +37,9 @@ def plain(text: str) -> str:
 
 def unit_key(text: str) -> str:
     """One spelling for `m s**-1`, `in m per s` and `[m/s]`, and for `degrees from north` and `deg`."""
-    key = re.sub(r"[\s\[\](){}^*·_]|(?<=m)\.(?=[sh])", "", re.sub(r"^\W*in |(?<=[\s_])per(?=[\s_])", _per, plain(text)))
+    key = re.sub(
+        r"[\s\[\](){}^*·_]|(?<=m)\.(?=[sh])", "", re.sub(r"^\W*in | since .*|(?<=[\s_])per(?=[\s_])", _per, plain(text))
+    )
     key = re.sub(r"^(deg|degrees?|°)(from)?(true|n|north|truenorth|east)$", r"\1", key)
     return re.sub(r"^(k?m|cm|ft|met(?:er|re)s?)(s|sec|second|h|hr)-1$", r"\1/\2", key)
 
@@ -63,5 +65,6 @@ def words(name: str) -> list[str]:
     """`WindSpeed_80m` is wind, speed, 80m. A slash stays, as in m/s."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[xy])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z]{2})", " ", name)
     spaced = re.sub(r"(?<=[A-Z])(?=Std|Max|Min|Avg|Gust)", " ", spaced)
+    spaced = re.sub(r"(?<=[a-z]{4})(?<!k)(?=(kmph|mph|kmh|kph|kts|knots|[km]w)$)", " ", spaced)
     joined = re.sub(r"(?<=[_ ])(k?m|cm|ft|mi)[_ ](?:per[_ ])?(s|sec|h|hr)(?:-1)?$", r"\1/\2", plain(spaced))
     return re.findall(r"[^\W_]+(?:/(?:s|sec|h|hr)(?![^\W_]))?|[%°]", re.sub(r"(?<=[_ ][kmg]) (?=w$)", "", joined))

@@ -11,6 +11,7 @@ from windfmu.arrays import Floats
 from windfmu.limits import MAX_WIND_SPEED
 from windfmu.readers import units
 from windfmu.readers.clock import data_columns
+from windfmu.readers.delimited import WHITESPACE
 from windfmu.readers.options import WindOptions
 from windfmu.readers.packed import suffix_of
 from windfmu.readers.records import is_identifier, measured, one_series, unit_of
@@ -46,9 +47,11 @@ def read_wind(path: Path, options: WindOptions) -> Wind:
     declared = suffix_of(table.path) in _OPENFAST_SUFFIXES and len(table.columns) > 3
     eight = len(table.columns) in (8, 9) and clock in ([], table.columns[:1]) and table.columns[0].kind == "number"
     declared |= eight and len(re.findall("shear|shr|linv", header)) > 1
-    if not options.speed_column and (declared or (eight and (not header.strip() or "linv" in header))):
+    likely = eight and (not table.header_line or (table.separator == WHITESPACE and "gust" in table.columns[7].bare))
+    if not options.speed_column and (declared or likely):
         return _openfast(table, options, declared)
-    free = [column for column in data_columns(table, clock) if not is_identifier(column)]
+    free = data_columns(table, clock)
+    free = [column for column in free if not is_identifier(column)] or free
     ignored = options.direction_column.strip().lower() == "none"
     speed, direction = table.chosen("speed_column"), None if ignored else table.chosen("direction_column")
     numeric = [column for column in free if column.kind == "number" and column not in (speed, direction)]
@@ -114,19 +117,26 @@ def _speed_column(table: Table, free: list[Column], pairs: list[tuple[Column, Co
         or named
         or [east for east, _ in pairs]
         or [column for column in usable if column.unit(units.SPEED) in units.SPEED]
-        or [column for column in usable if has_word(column, LOOSE_SPEED)]
+        or [column for column in usable if has_word(column, LOOSE_SPEED) or column.bare == "f"]
     )
-    numeric = [column for column in rest if column.kind == "number"]
-    if not found and len(numeric) == 1 and numeric[0].name:
-        key = table.options.key("speed_column")
-        table.warn(None, f"column {numeric[0]} is taken as the wind speed. {key} settles it.")
-    return _one(table, found, SPEED, "speed") if found else table.only(numeric, "wind speed", "speed_column")
+    numeric, key = [column for column in rest if column.kind == "number"], table.options.key("speed_column")
+    if len(found) == 1 and not pairs and re.fullmatch(r"[uv]\d+m?", found[0].bare):
+        table.warn(None, f"column {found[0]} is taken as the whole speed, not as a component. {key} settles it.")
+    if found:
+        return _one(table, found, SPEED, "speed")
+    if numeric[1:] and not (numeric := [column for column in numeric if not is_other(column)]):
+        raise table.error(None, "no column holds the mean wind speed. Export that too.")
+    column = table.only(numeric, "wind speed", "speed_column")
+    if column.name:
+        table.warn(None, f"column {column} is taken as the wind speed. {key} settles it.")
+    return column
 
 
 def _direction_column(table: Table, free: list[Column], speed: Column, has_components: bool) -> Column | None:
     key = table.options.key("direction_column")
     plain = [column for column in free if not is_other(column)]
     named = [column for column in plain if has_word(column, DIRECTION)]
+    named = named or [c for c in plain if c.bare == "d" and (speed.bare == "f" or c.stated_unit in units.ANGLE)]
     if found := [column for column in named if not has_word(column, RELATIVE)]:
         found = [column for column in found if not column.is_empty] or found
         own, heights = height(speed), [height(column) for column in found]
@@ -136,12 +146,14 @@ def _direction_column(table: Table, free: list[Column], speed: Column, has_compo
         return _one(table, found, DIRECTION, "direction")
     unused = [column for column in plain if column.kind == "number" and may_be_angle(column)]
     if named:
-        table.warn(None, f"column {named[0]} is an angle to the nacelle and is passed over. wind.direction holds.")
+        table.warn(
+            None, f"column {named[0]} is an angle of or to the nacelle, and is passed over. wind.direction holds."
+        )
     elif unused and not has_components:
         table.warn(
             None,
-            f"no column is named as a direction, so the wind keeps wind.direction. If one gives the direction that "
-            f"the wind comes from, set {key} to it, or else to none: {table.listed(unused)}.",
+            f"no column is named as a direction, so the wind keeps wind.direction. If one gives where the wind "
+            f"comes from, counted from north, set {key} to it, or else to none: {table.listed(unused)}.",
         )
     return None
 

@@ -11,14 +11,14 @@ LOOSE_SPEED = r"wind|[uv](inf)?"
 DIRECTION = (
     r"(wind|avg|mean)*(dir|direction)(avg|mean)?|wd|wdir|wa|dd|drct|(wind)?richtung|direcci[oó]n|(wind)?richting"
 )
-RELATIVE = r"rel|relative|apparent|error|err|misalignment|offset|diff|difference|yaw"
+RELATIVE = r"rel|relative|apparent|error|err|misalignment|offset|diff|difference|yaw|nacelle"
 
 _OTHER = (
     r"std|stdv?|stde?v|stddev|sd|sigma|dev|deviation|var|variance|min|minimum|max|maximum|peak|gusts?|gst|ti|turbulence"
     r"|rotor|generator|gen|vertical|vert|flag|shear|veer|source|uncert\w*|quality|qc|status|count|samples|availability"
     r"|units?"
 )
-_NOT_OF_THE_WIND = r"waves?|swell|current|ship|shaft|gear\w*|fan|pump|sound|nacelle|motor|blade|pitch"
+_NOT_OF_THE_WIND = r"waves?|swell|current|ship|shaft|gear\w*|fan|pump|sound|motor|blade|pitch"
 _NEUTRAL = r"wind|avg|ave|average|mean|free|farm|hub|horizontal|from|abs|absolute|in"
 _EAST_TO_NORTH = {
     r"(wind)?u((?:wind|wnd|grd|as|a|comp|component)?\d*m?)": r"\1v\2",
