@@ -1,6 +1,7 @@
-"""Loading a month of 2 s regulation data in each of its forms, beside pandas on the same file."""
+"""Loading a month of 2 s regulation data in each of its forms, beside pandas, and a month of wind as it is exported."""
 
 import datetime as dt
+import gzip
 import logging
 import tempfile
 import time
@@ -12,8 +13,8 @@ import pandas
 from harness import print_table, verdict
 
 from windfmu.model.regulation import synthetic_regulation
-from windfmu.readers.options import RegulationOptions
-from windfmu.readers.series import read_regulation
+from windfmu.readers.options import RegulationOptions, WindOptions
+from windfmu.readers.series import read_regulation, read_wind
 
 TARGET = 10.0  # s
 DAYS = [dt.datetime(2017, 8, day) for day in range(1, 32)]
@@ -74,6 +75,45 @@ FORMS = [
 ]
 
 
+def wind_rows(period, row):
+    """A wind from the west, whose speed follows the signal."""
+    moments = [dt.datetime.combine(day, clock) for day in DAYS for clock in CLOCK[:: period // 2]]
+    speeds = np.round(8 + VALUES.ravel()[:: period // 2], 2)
+    return speeds, "".join(map(row, moments, speeds.tolist()))
+
+
+WIND_FORMS = [  # the name, the period in s, the settings, the header and the rows of one moment
+    ("components, in gzip", 2, {}, "time,u100,v100", lambda t, v: f"{t},{v},0.0\n"),
+    (
+        "dates in parts, between spaces",
+        2,
+        {},
+        "#YY MM DD hh mm ss WDIR WSPD",
+        lambda t, v: f"{t.year} {t.month} {t.day} {t.hour} {t.minute} {t.second} 270 {v}\n",
+    ),
+    ("dates run together, a column of units", 2, {}, "time,ws,unit", lambda t, v: f"{t:%Y%m%d%H%M%S},{v},m/s\n"),
+    (
+        "a row for each of 30 turbines",
+        60,
+        {"select": "T7"},
+        "turbine,time,ws,wd",
+        lambda t, v: "".join(f"T{i},{t},{v},270\n" for i in range(30)),
+    ),
+]
+
+
+def wind_table(folder):
+    rows = [["Wind", "Period", "Text", "windfmu", f"Under {TARGET:g} s"]]
+    for name, period, settings, header, row in WIND_FORMS:
+        speeds, text = wind_rows(period, row)
+        data = f"{header}\n{text}".encode()
+        (path := folder / "wind.txt").write_bytes(gzip.compress(data, 1) if "gzip" in name else data)
+        wind, ours = timed(read_wind, path, WindOptions(**settings))
+        np.testing.assert_array_equal(wind[:2], [period * np.arange(len(speeds)), speeds])
+        rows.append([name, f"{period} s", f"{len(data) / 1e6:.0f} MB", f"{ours:.1f} s", verdict(ours < TARGET)])
+    return rows
+
+
 def timed(function, *arguments):
     start = time.process_time()
     return function(*arguments), time.process_time() - start
@@ -91,8 +131,10 @@ def main():
             peer = timed(with_pandas, path)[1]
             size = f"{path.stat().st_size / 1e6:.0f} MB {suffix}"
             rows.append([name, size, f"{ours:.1f} s", verdict(ours < TARGET), f"{peer:.1f} s", f"{ours / peer:.2f}"])
+        wind = wind_table(Path(folder))
     print(f"31 days, {VALUES.size} samples, in CPU time")
     print_table(rows)
+    print_table(wind)
 
 
 if __name__ == "__main__":

@@ -90,6 +90,8 @@ SAME = {
     "heights below units": table("time,speed,direction\n,m/s,deg\nheight,80,78"),
     "heights above units": table("time,speed,direction\nHeight [m],80,78\nUTC,m/s,deg"),
     "heights with a unit": table("time,speed,direction\n,80 m,78 m"),
+    "heights labelled last": table("speed,direction,time\n80,78,height", "{s},{d},{t}"),
+    "title above a commented header": table("Mast 1\n# time,speed,direction"),
     "statistics in a row": table("time,WS,WS,WD\nTS,m/s,m/s,deg\n,Std,Avg,Avg", "{t},0.4,{s},{d}"),
     "only statistics below": table("time,Speed,Direction\n,Avg,Avg"),
     "merged cells": table(",Wind speed,,Wind direction,\ntime,max,mean,mean,std", "{t},12,{s},{d},4"),

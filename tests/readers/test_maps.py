@@ -104,6 +104,7 @@ def test_fastfarm(write, caplog):
         (geojson(feature([7, 54]))[:-1] + ', "a": ' + "[" * 9999, f"nested more than {MAX_NESTING}"),
         (geojson(feature([7, 54]))[:-1], "line 1 is not valid JSON"),
         (geojson(feature([7])), "feature 1: a point needs"),
+        ("// saved\n" + geojson(feature([7, 54])), "line 1 is not valid JSON"),
         (geojson(3), "not valid GeoJSON"),
         (geojson(feature([[7, 50 + n / 100] for n in range(MAX_TURBINES + 1)], "MultiPoint")), "The limit is"),
         (FSTF.replace("2   NumT", "3   NumT"), "line 4: NumTurbines is 3, but 2 rows"),
@@ -111,7 +112,7 @@ def test_fastfarm(write, caplog):
         ("time,ws\n0,8\n1,9\n", "no layout"),
         ("x,y,type\n0,0,substation\n", "no row is a turbine"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals(write, text, message):
     with pytest.raises(UserError, match=message):

@@ -119,6 +119,17 @@ def test_ten_minute_scada_recovers_the_wakes_from_the_turning_wind(write, with_s
     assert "do not show how fast wakes travel" in result.warnings[1]
 
 
+def test_day_numbers_are_no_seconds(write):
+    text = (
+        long(FARM.labels)
+        .replace("2024-01-01T00:00:00+01:00", "45292")
+        .replace("2024-01-01T00:10:00+01:00", "45292.00694444")
+    )
+    with pytest.raises(UserError, match=r"look like days.*recording\.time_unit"):
+        read_scada(write(text), RecordingOptions(), FARM)
+    assert_allclose(read_scada(write(text), RecordingOptions(time_unit="d"), FARM)["time"], [0, 600])
+
+
 def test_power_alone_is_refused(write):
     with pytest.raises(UserError, match="neither wind nor thrust"):
         calibrate(write("time,power_1,power_2,power_3\n0,1e6,1e6,1e6\n"), farm=FARM)

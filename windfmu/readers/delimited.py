@@ -20,6 +20,7 @@ SAMPLE_ROWS = 200
 WHITESPACE = " "
 
 _COMMENT_MARKS = ("#", "!", "%", "//")
+_KEEPS_SPACES = re.compile(r'[:"\[(]')
 _SPACED_CELL = re.compile(
     r'"[^"]*"'
     r"|(?:\d+[-/.]\d+[-/.]\d+ +)?\d+:\d\d\S*(?: [AaPp][Mm]\b)?"  # a date stays with its clock time
@@ -69,12 +70,17 @@ def _is_comment(line: str) -> bool:
 
 
 def _without_comments(lines: Iterable[str], separator: str) -> Iterator[str]:
-    lines, held = iter(lines), list[str]()
+    lines, held, titles = iter(lines), list[str](), 0
     for line in lines:
         if line.strip() and not _is_comment(line):
             cells, header = _split(line, separator), ["\n"] * len(held)
+            if titles < 20 and sum(map(bool, cells)) == 1 and kind_of("".join(cells)) == "text":
+                yield from (*header, line)
+                held, titles = [], titles + 1
+                continue
             comments = [number for number, comment in enumerate(held) if re.search(r"\w", comment)]
-            for number in comments[:-3:-1] if "number" in map(kind_of, cells) else ():
+            is_data = "number" in map(kind_of, cells) and (len(cells) > 1 or not titles)
+            for number in comments[:-3:-1] * is_data:
                 candidate = held[number].lstrip("#!%/ \t")
                 named = _split(candidate, separator)
                 if len(named) != len(cells) or "number" in map(kind_of, named):
@@ -85,7 +91,7 @@ def _without_comments(lines: Iterable[str], separator: str) -> Iterator[str]:
             yield from (*header, line)
             break
         held.append(line)
-    yield from ("\n" if _is_comment(line) else line for line in lines)
+    yield from (line if line[0].isdigit() or not _is_comment(line) else "\n" for line in lines)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -100,7 +106,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
     if separator == WHITESPACE:
         for number, line in enumerate(lines, 1):
-            cells = _split(line, separator) if re.search(r'[:"\[(]', line) else line.split()
+            cells = _split(line, separator) if _KEEPS_SPACES.search(line) else line.split()
             if cells:
                 yield number, cells
         return

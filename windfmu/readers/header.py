@@ -54,7 +54,7 @@ def find_heading(rows: list[Row], kinds: dict[int, Kind]) -> Heading:
     above, heights, doubtful = rows[max(start - _HEADER_ROWS, 0) : start], [], 0
     if above and len(above[-1][1]) == 1 < len(rows[start][1]) and len(kinds) > 1 and not _is_index_name(above):
         above = []  # a title
-    if labelled := [row for row in above[1:] if _HEIGHT_LABEL.fullmatch(plain(row[1][0])) and any(_metres(row[1]))]:
+    if labelled := [row for row in above[1:] if _names_heights(row[1])]:
         above, heights = [row for row in above if row is not labelled[0]], _metres(labelled[0][1])
     elif above and (later := [cells for _, cells in rows[start + 1 :][:5]]):
         line, cells = rows[start]
@@ -70,6 +70,13 @@ def find_heading(rows: list[Row], kinds: dict[int, Kind]) -> Heading:
 
 def _metres(cells: list[str]) -> list[str]:
     return [f"{match[1]}m" if (match := _HEIGHT.fullmatch(plain(cell))) else "" for cell in cells]
+
+
+def _names_heights(cells: list[str]) -> bool:
+    """As in `height,10,80`."""
+    labelled = any(_HEIGHT_LABEL.fullmatch(plain(cell)[:60]) for cell in cells)
+    kinds = Counter(map(kind_of, cells[:_COLUMNS_SAMPLED] * labelled))
+    return kinds["number"] >= max(kinds["text"], 1) and not (kinds["date"] or kinds["clock"])
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -126,15 +133,17 @@ def _belongs_to(upper: list[str], names: list[str], width: int) -> bool:
 
 def _heights(above: list[Row], cells: list[str], later: list[list[str]]) -> str:
     """Whether the first row of numbers gives the sensors' heights: "certain", "likely" or empty."""
-    label, matches = plain(cells[0]), [_HEIGHT.fullmatch(plain(cell)) for cell in _filled(cells[1:])]
-    if not matches or not all(matches):
-        return ""
-    whole = all(re.fullmatch(r"\d+([.,]0*)? ?m?", cell) for cell in _filled(cells[1:]))
     all_names = plain(" ".join(name for _, row in above for name in row))
     if not re.search(r"speed|spd|wind|(?<![a-z])w[sd]|vel|dir", all_names) or re.search("east|lat|diam", all_names):
         return ""
-    if _HEIGHT_LABEL.fullmatch(label) or all(match and match[2] for match in matches):
-        return "certain" if not any(plain(row[0]) == label != "" for row in later) else ""
+    if _names_heights(cells) and not any(map(_names_heights, later)):
+        return "certain"
+    label, rest = plain(cells[0]), _filled(cells[1:])
+    if not rest or not all(_metres(rest)):
+        return ""
+    if all(cell.endswith("m") for cell in rest) and not _filled(later[0])[-1].endswith("m"):
+        return "certain"
+    whole = all(re.fullmatch(r"\d+([.,]0*)?", cell) for cell in rest)
     if kind_of(label) in ("blank", "text") and all(kind_of(row[0]) not in ("blank", "text") for row in later):
         return "likely" * whole
     names = next((row for _, row in reversed(above) if not is_units(row)), [])

@@ -5,7 +5,7 @@ import json
 import logging
 import re
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,7 +30,7 @@ class _Feature(NamedTuple):
 
 
 def is_geojson(text: str) -> bool:
-    return bool(re.match(r"\s*[{\[]", text) and re.search(r'"type"\s*:\s*"(Feature\w*|(Multi)?Point)"', text))
+    return bool(re.search(r'"type"\s*:\s*"(Feature\w*|(Multi)?Point)"', text))
 
 
 def is_kml(text: str) -> bool:
@@ -39,7 +39,10 @@ def is_kml(text: str) -> bool:
 
 def geojson_table(text: str, path: Path, options: LayoutOptions) -> tuple[Table, str]:
     """The table, and the coordinate system that older GeoJSON may name."""
-    if max(accumulate(1 if c in "[{" else -1 for c in re.findall(r"[\[\]{}]", _JSON_TEXT.sub("", text)))) > MAX_NESTING:
+    if (
+        max(accumulate(1 if c in "[{" else -1 for c in re.findall(r"[\[\]{}]", _JSON_TEXT.sub("", text) + "]")))
+        > MAX_NESTING
+    ):
         raise UserError(f"{path} {_TOO_DEEP}")
     try:
         root = json.loads(text, parse_int=str, strict=False)
@@ -100,13 +103,9 @@ def _placemark(mark: Any) -> _Feature:
     properties = {name: mark.findtext(f"{{*}}{name}", "") for name in ("name", "description")}
     properties |= {entry.get("name", ""): entry.findtext("{*}value", "") for entry in mark.iterfind(".//{*}Data")}
     properties |= {entry.get("name", ""): entry.text or "" for entry in mark.iterfind(".//{*}SimpleData")}
-    folder = next(mark.iterancestors("{*}Folder"), None)
-    name = (
-        next((child.text or "" for child in folder[:3] if str(child.tag).endswith("name")), "")
-        if folder is not None
-        else ""
-    )
-    return _Feature(mark.sourceline, points, properties | {"folder": name})
+    heads = (child for folder in islice(mark.iterancestors("{*}Folder"), 1) for child in islice(folder, 3))
+    folder_name = next((child.text or "" for child in heads if str(child.tag).endswith("name")), "")
+    return _Feature(mark.sourceline, points, properties | {"folder": folder_name})
 
 
 def _table(features: list[_Feature], path: Path, options: LayoutOptions, noun: str) -> Table:

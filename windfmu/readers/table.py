@@ -193,7 +193,8 @@ class Table:
             return "." if self.options.decimal == "point" else ","
         doubtful = None
         for start in range(0, len(self), _CHUNK_CELLS):
-            for row, cell in enumerate(column.cells[start : start + _CHUNK_CELLS].tolist(), start):
+            part = column.cells[start : start + _CHUNK_CELLS]
+            for row, cell in enumerate([] if np.strings.isdecimal(part).all() else part.tolist(), start):
                 if "," in cell or "." in cell:
                     if len(marks := cells.decimal_marks(cell)) == 1:
                         return marks

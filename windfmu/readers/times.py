@@ -48,7 +48,8 @@ def _counted(table: Table, options: SeriesOptions, column: Column) -> Floats:
         raise table.error(huge[0], f"{values[huge[0]]:g} is no time. {without_times(options)}")
     unit = column.unit(units.TIME) if options.time_unit == "auto" else options.time_unit
     if unit in ("", "-", "utc", "gmt"):
-        step = float(np.median(np.abs(np.diff(values)))) if len(values) > 1 else 1.0
+        steps = np.abs(np.diff(values))  # 0 between the rows of several turbines
+        step = float(np.median(steps[steps > 0])) if steps.any() else 1.0
         in_days = 0 < step < 1e-3 * 0.9 or (
             20000 < values[0] < 80000 and 0 < step < 0.1 and round(step, 3) != round(step, 6)
         )
@@ -97,6 +98,7 @@ def _distinct(columns: list[Column]) -> tuple[list[str], Ints, list[str], Ints]:
     """The distinct dates and each row's index among them, and the same for the clock times."""
     days: dict[str, int] = {}
     clocks: dict[str, int] = {}
+    endings: dict[str, int] = {}  # what follows the date, as it is written
     day_index, clock_index = array("q"), array("q")
     day, day_number = "", -1
     for start in range(0, len(columns[0].cells), _CHUNK):
@@ -106,10 +108,12 @@ def _distinct(columns: list[Column]) -> tuple[list[str], Ints, list[str], Ints]:
             clock_index.extend([clocks.setdefault(cell, len(clocks)) for cell in apart[0]])
             continue
         for cell in cells:
-            clock_number = clocks.get(cell[len(day) :]) if cell.startswith(day) else None
+            clock_number = endings.get(cell[len(day) :]) if cell.startswith(day) else None
             if clock_number is None:  # most rows have the date of the row above, and a clock time seen before
                 day, clock = dates.split(cell)
                 day_number, clock_number = days.setdefault(day, len(days)), clocks.setdefault(clock, len(clocks))
+                if cell.startswith(day):
+                    endings[cell[len(day) :]] = clock_number
             day_index.append(day_number)
             clock_index.append(clock_number)
     day_texts, clock_texts = list(days), list(clocks)
