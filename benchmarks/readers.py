@@ -70,7 +70,7 @@ FORMS = [
         "a column per day",
         "xlsx",
         write_workbook,
-        lambda path: stacked(pandas.read_excel(path, index_col=0, engine="calamine")),
+        lambda path: stacked(pandas.read_excel(path, index_col=0, engine="openpyxl")),
     ),
 ]
 
