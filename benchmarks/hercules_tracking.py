@@ -80,7 +80,7 @@ def best_hycon(options, turbine, base):
     return error(best), gains[best]
 
 
-def main():
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--controllers", nargs="*", default=CONTROLLERS)
     parser.add_argument("--seeds", nargs="+", type=int, default=range(1, 11))
@@ -89,7 +89,7 @@ def main():
     parser.add_argument("--gains", nargs="*", type=float, default=GAINS, help="Hycon's; none leaves it out")
     parser.add_argument("--amplitude", type=float, default=0.15)
     parser.add_argument("--duration", type=int, default=900)
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
 
     cases = [(turbine, base) for turbine in options.turbines for base in options.bases]
     rows, best = [("RMSE, % of greedy power", *(f"{turbine}, base {base:g}" for turbine, base in cases))], []
