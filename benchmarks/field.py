@@ -100,9 +100,9 @@ def day(options):
 
 
 def horns_rev(options):
-    """In measured, turning wind with 8 % turbulence, at base 0.7."""
+    """In measured, turning wind with 8 % turbulence, at base 0.7, as in real_farms.py."""
     rows = [("Horns Rev 1", *COLUMNS)]
-    settings = {"turbine.diameter": 80, "reference.base": 0.7}
+    settings = {"turbine.diameter": 80, "reference.base": 0.7, "sensors.wind_noise": 0, "cosim.scheme": "gauss-seidel"}
     chosen = {"farm": DATA / "layouts/hornsrev1.csv", "wind": DATA / "wind/hycon_2h_2hz.csv", "regulation": REGD}
     for name in (name for name in options.controllers if name in ("pi", "centralized_mpc")):
         runs = (

@@ -1,15 +1,14 @@
 """centralized_mpc against pi on Horns Rev 1 and London Array, in measured, turning wind and without a preview.
 
 The plant is turbine_farm, and the reference base 0.7 and amplitude 0.15 of the real RegD signal, for 900 s. The MPC
-must track no worse than pi, score 0.9, and take under 1 s in every step. The last rows add turbulence, for which
-there is no target.
+must track no worse than pi, score 0.9, and take under 1 s in every step. field.py adds turbulence.
 """
 
 from harness import DATA, print_table, verdict
 
 import windfmu
 
-CASES = [("hornsrev1", 80, 0.0), ("london_array", 120, 0.0), ("hornsrev1", 80, 0.08)]
+CASES = [("hornsrev1", 80, 0.0), ("london_array", 120, 0.0)]
 
 
 def main():
@@ -44,7 +43,7 @@ def main():
                     str(turbulence),
                     run["controller"],
                     *figures,
-                    verdict(met) if run is mpc and not turbulence else "",
+                    verdict(met) if run is mpc else "",
                 )
             )
     print_table(rows, "")

@@ -10,7 +10,7 @@ from windfmu.farm.coefficients import thrust_from_power
 from windfmu.model import ControllerInputs
 from windfmu.physics.disk import wind_power
 
-_ABOVE_FOLLOWER = 300.0  # factor on the weight where the plan only shares, and has no error to correct
+_ABOVE_FOLLOWER = 10_000.0  # factor on the weight where the plan only shares, and has no error to correct
 
 
 def preferred_thrust(

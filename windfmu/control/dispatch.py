@@ -11,7 +11,8 @@ from windfmu.farm.wakes import all_wakes
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole
 
-_PLENTY, _SCARCE = 0.55, 0.72  # the reference over the available power
+_GUSTS, _CALLS = 0.4, 0.07  # how far a turbine's power and the reference move, over the available power
+_PLENTY, _SCARCE = 3.0, 1.9  # the reserve, over the two together
 _USE_TIME = 10.0  # s
 _NEAR = 0.85  # of the available power, which falls as the wakes come back
 _RISE = 1.05  # of the reference: a smaller one is not worth storing wind for
@@ -47,7 +48,8 @@ def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwin
     mean = np.clip(reference / max(float(most.sum()), 1.0), 0.0, 1.0)
     if not (upwind and most.any()):
         return np.tile(mean, (len(most), 1))
-    need = np.clip((mean - _PLENTY) / (_SCARCE - _PLENTY), 0.0, 1.0)
+    reserve = (1 - mean) / np.hypot(_GUSTS / np.sqrt(len(farm)), _CALLS)
+    need = np.clip((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
     weights = 1 + upwind * np.outer(_shadow(farm, round(inputs.wind_direction), expansion), need)
     used = mean ** (weights * most.sum() / (most @ weights))
     return np.asarray(used * mean * most.sum() / np.maximum(most @ used, 1.0))

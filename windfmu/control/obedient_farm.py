@@ -38,7 +38,7 @@ class ObedientFarm(State):
     ) -> Floats:
         assert self.thrust is not None
         self.thrust = thrust + lag_pole(period, _LAG) * (self.thrust - thrust)
-        used = self.power(farm, seen, self.thrust) / np.maximum(seen.available_power, 1.0)
+        used = self.power(farm, seen, thrust) / np.maximum(seen.available_power, 1.0)
         return self.use.shares(used, inputs.available_power, period)
 
     def power(self, farm: Farm, seen: ControllerInputs, thrust: Floats) -> Floats:
