@@ -6,7 +6,7 @@ is saturated or deaf fits no model, and so favours none.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ class Identification(State):
     power: Floats
     delay: int
     choice: tuple[int, ...] = (0, 0, 0)
-    confidence: float = 0.0  # 0 to 1
+    confidence: list[float] = field(default_factory=lambda: [0.0, 0.0])  # in the rise and the fall, 0 to 1
     samples: int = 0
     since_change: int = 0  # a new model is checked more often
     wait: int = 0
@@ -170,8 +170,9 @@ class Identification(State):
         )
         present = float(scores(self.delay, *self.choice)[0])
         margin = _CLEAR_GAIN * len(power) + _CLEAR_SHARE * best
-        if best > margin:
-            self.confidence = min(best / (_SURE * len(power)), 1.0)
+        for axis in (0, 1) if best > margin else ():  # a lag has been seen once the record tells its candidates apart
+            seen = float(np.ptp(scores(delay, *choice[:axis], places, *choice[axis + 1 :]))) / (_SURE * len(power))
+            self.confidence[axis] = min(max(seen, self.confidence[axis]), 1.0)
         if best < present + margin:
             return False
         for axis in range(3):

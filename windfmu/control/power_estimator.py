@@ -25,6 +25,7 @@ _SLOWEST_LAG, _SLOWEST_RAMP = 15.0, 0.01  # s, and of rated power per s: allowed
 _UNTRIED = 1.04  # a turbine that is not saturated has at least this much more to give
 # A turbine strays once it is off by this much of its rating, of the others' scatter, and of a change under way.
 _TOLERANCE, _SCATTERS, _MODEL_ERROR = 0.004, 3.0, 0.2
+_LARGE_STEP = 0.03  # of rated power
 # Time constants, s
 _TREND_TIME, _TREND_FADING = 2.0, 3.0
 _SCATTER_RISE, _SCATTER_FALL = 30.0, 5.0
@@ -37,7 +38,8 @@ class PowerEstimate(State):
     identification: Identification
     sent: Floats  # [age, turbine], newest first
     obedient: Floats  # the power under the identified response
-    slowest: Floats  # and under the slowest one allowed for
+    lowest: Floats  # and its bounds under the slowest one allowed for
+    highest: Floats
     power: Floats  # at the last new reading
     mean_power: Floats
     offset: Floats  # of an obeying turbine from its model
@@ -74,7 +76,7 @@ class PowerEstimator:
         sent = np.tile(power, (found.longest_delay + 1, 1))
         shown = float(np.median(power / self._betz(wind.now) / self._described))
         factor = min(max(shown, 1.0), 4.0)
-        powers, zeros = np.tile(power, (4, 1)), np.zeros((4, len(power)))
+        powers, zeros = np.tile(power, (5, 1)), np.zeros((4, len(power)))
         return PowerEstimate(found, sent, *powers, *zeros, factor * self._described, factor)  # type: ignore[call-arg]
 
     def response(self, state: PowerEstimate) -> Response:
@@ -100,9 +102,7 @@ class PowerEstimator:
         if found.observe(shown, self.settings.identify_response):
             state.obedient, state.offset = np.where(state.straying != 0, state.obedient, power), 0 * power
         if not running.all():
-            state.obedient, state.slowest, state.sent = (
-                x * running for x in (state.obedient, state.slowest, state.sent)
-            )
+            state.obedient, state.lowest, state.sent = (x * running for x in (state.obedient, state.lowest, state.sent))
         if held:
             return
         elapsed, state.age = state.age * period, 0
@@ -115,7 +115,7 @@ class PowerEstimator:
     def _compare(self, state: PowerEstimate, believed: Floats, running: Bools, elapsed: float) -> None:
         """Set each turbine beside its model. A large gap means that it strays, and a small one is an offset."""
         rated, (lag, delay) = self.farm.rated_power, self.response(state)
-        unknown = 1 - state.identification.confidence if self.settings.identify_response else 0.0
+        unknown = [(1 - seen) * self.settings.identify_response for seen in state.identification.confidence]
         gap = (state.power - state.obedient) * running
         usual = float(np.sort(np.abs(gap / rated)[running])[running.sum() // 4]) if running.any() else 0.0
         if usual < state.scatter or state.obedient.sum() < 0.85 * believed.sum():  # else most may be saturated
@@ -125,11 +125,13 @@ class PowerEstimator:
         state.under_way = np.maximum(
             np.abs(state.sent[delay] - state.obedient), lag_pole(elapsed, lag) * state.under_way
         )
-        doubt = unknown * (state.slowest - state.obedient)  # what a lag not yet seen could explain
-        gap -= np.minimum(np.maximum(gap, np.minimum(doubt, 0.0)), np.maximum(doubt, 0.0))
-        strays = np.abs(gap) > (_TOLERANCE + _SCATTERS * state.scatter) * rated + _MODEL_ERROR * state.under_way
+        # A lag not yet seen could explain some of the gap.
+        below, above = unknown[0] * (state.lowest - state.obedient), unknown[1] * (state.highest - state.obedient)
+        beyond = gap - np.minimum(np.maximum(gap, below), above)
+        strays = np.abs(beyond) > (_TOLERANCE + _SCATTERS * state.scatter) * rated + _MODEL_ERROR * state.under_way
         state.straying = np.sign(gap) * strays
-        trim_time = 2 * (1 + delay) * self.settings.period + unknown * _CAUTIOUS_TRIM
+        gap = np.where(above - below > _LARGE_STEP * rated, beyond, gap)  # its lag must not wind the offset up
+        trim_time = 2 * (1 + delay) * self.settings.period + max(unknown) * _CAUTIOUS_TRIM
         state.offset = _towards(state.offset, gap * ~strays, elapsed * self._trim_scale, trim_time)
 
     def _weigh_evidence(self, state: PowerEstimate, wind: WindFilter, sound: Bools, elapsed: float) -> None:
@@ -166,7 +168,9 @@ class PowerEstimator:
         state.identification.record(setpoints / rated)
         state.sent = np.vstack([setpoints, state.sent[:-1]])
         state.obedient = _advanced(state.obedient, state.sent[delay : delay + 1], rise, fall, ramp * rated)
-        state.slowest = _advanced(state.slowest, state.sent[-1:], *self._slowest)
+        least, most = state.sent.min(axis=0, keepdims=True), state.sent.max(axis=0, keepdims=True)
+        state.lowest = np.minimum(_advanced(state.lowest, least, *self._slowest), state.obedient)
+        state.highest = np.maximum(_advanced(state.highest, most, *self._slowest), state.obedient)
 
     def _betz(self, wind_speed: Floats) -> Floats:
         return np.asarray(np.maximum(BETZ_POWER * wind_power(self.farm, wind_speed), 0.01 * self.farm.rated_power))

@@ -44,6 +44,7 @@ def _plots(result: Result) -> list[Section]:
         Section("Tracking error", figure=plots.series(time, (power - reference) / 1e3, "Power - reference (kW)")),
     ]
     sections += [Section(title, figure=result.plot(name)) for name, title in _PER_TURBINE.items() if name in recording]
+    sections += _beliefs(result) if "farm_available_power" in recording else []
     text = f"The mean wind comes from {direction:.0f} deg. Colours are those of the plots above."
     sections.append(Section("Layout", text, figure=plots.layout(farm, direction)))
     if result.scenario.plant.name == "dynamic_wake":
@@ -57,3 +58,18 @@ def _plots(result: Result) -> list[Section]:
         text = "0 is solved, 1 is some input replaced, and 2 is the fallback law."
         sections.append(Section("Controller status", text, figure=plots.series(time, result["status"], "Status")))
     return sections
+
+
+def _beliefs(result: Result) -> list[Section]:
+    time, found = result["time"], result.signals
+    powers = {"Believed available": result["farm_available_power"] / 1e6, "Farm power": result["farm_power"] / 1e6}
+    times = {
+        label: result[name]
+        for label, name in (("Dead time", "response_delay"), ("Lag", "response_time"))
+        if name in found
+    }
+    text = "How the controller believes that the turbines answer. The dead time includes the master's delay."
+    return [
+        Section("Available power", "The controller's estimate.", figure=plots.lines(time, "Power (MW)", powers)),
+        *[Section("Response", text, figure=plots.lines(time, "Time (s)", times))] * bool(times),
+    ]

@@ -1,6 +1,6 @@
 """The style of all plots, and those of one run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from warnings import catch_warnings, filterwarnings
 
@@ -72,6 +72,16 @@ def tracking(time: Floats, reference: Floats, power: Floats, greedy: Floats) -> 
     axes.plot(*envelope(time, reference / 1e6), color="C3", linestyle="--", label="Reference")
     axes.plot(*envelope(time, greedy / 1e6), color="0.3", linestyle=":", label="Greedy power")
     figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def lines(time: Floats, label: str, curves: Mapping[str, Floats]) -> Figure:
+    figure = new_figure(2.6)
+    axes = time_axes(figure, label)
+    for name, values in curves.items():
+        axes.plot(*envelope(time, values), label=name)
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside upper center", ncols=len(curves))
     return figure
 
 
