@@ -21,6 +21,8 @@ VARIABLES = {
         (5, "beta", "output", "rad", True),
         (6, "turbine.lag", "parameter", "s", False),
         (7, "fail_at", "parameter", "s", False),
+        (10, "stop_at", "parameter", "s", False),
+        (11, "discard_at", "parameter", "s", False),
     ],
     "controller": [
         (1, "Pref", "output", "", True),
@@ -35,12 +37,13 @@ UNITS = '<Unit name="kilowatt"><BaseUnit kg="1" m="2" s="-3" factor="1000"/></Un
 
 def description(role, version):
     """FMI 2.0 has a scalar for each turbine, such as WT0.Pel. FMI 3.0 has arrays."""
-    lines = []
+    count = '<UInt64 name="count" valueReference="120" causality="structuralParameter" start="10" max="10"/>'
+    lines = [count] * (version == 3)
     for block, name, causality, unit, each in VARIABLES[role]:
         facts = f'unit="{unit}"' * bool(unit) + ' start="0" min="0"' * (causality != "output")
         kind = f'causality="{causality}"' + ' variability="fixed"' * (causality == "parameter")
         if version == 3:
-            size = '<Dimension start="10"/>' * each
+            size = '<Dimension valueReference="120"/>' * each
             lines.append(f'<Float64 name="{name}" valueReference="{10 * block}" {kind} {facts}>{size}</Float64>')
         for i in range(10 if each else 1) if version == 2 else ():
             head = f'name="{f"WT{i}." * each}{name}" valueReference="{10 * block + i}"'

@@ -1,6 +1,7 @@
 """Other people's FMUs as the plant or the controller."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -161,3 +162,51 @@ def test_a_scenarios_mapping_serves_the_fmu_on_the_command_line(foreign, tmp_pat
     (tmp_path / "mapping.toml").write_text(tomli_w.dumps({"plant": {"name": "older.fmu", **mapping(3)}}))
     scenario = load_scenario(tmp_path / "mapping.toml", plant=foreign("plant", 3))
     assert component(scenario.plant, "plant", FARM, 1.0).actuations == ("power",)
+
+
+def test_a_value_that_a_whole_number_cannot_hold_is_refused_and_never_wraps(foreign, tmp_path):
+    def shorten(files):
+        pattern = rb'<Float64( name="(?:Pref|fail_at)".*?)</Float64>'
+        files["modelDescription.xml"] = re.sub(pattern, rb"<Int16\1</Int16>", files["modelDescription.xml"])
+
+    path = rewritten(foreign("plant", 3), tmp_path / "a.fmu", shorten)
+    with plant(path, mapping(3, settling_time=0, units={"power_setpoint": "kW"})).open(tmp_path / "a") as instance:
+        instance.start(WIND)
+        assert instance.step({"power_setpoint": np.full(10, 200.4e3)}, 0, 100)["power"] == pytest.approx(200e3)
+        with pytest.raises(UserError, match="Pref is an Int16, which holds -32768 to 32767, but power_setpoint needs"):
+            instance.step({"power_setpoint": np.full(10, 32768e3)}, 100, 1)
+    with pytest.raises(UserError, match="fail_at = 70000 does not fit its type Int16"):
+        plant(path, mapping(3, fail_at=70000))
+
+
+def test_the_period_is_a_multiple_of_a_fixed_internal_step(foreign, tmp_path):
+    edit = describing(b"<CoSimulation ", b'<CoSimulation fixedInternalStepSize="0.3" ')
+    path = rewritten(foreign("plant", 3), tmp_path / "a.fmu", edit)
+    assert [plant(path, mapping(3, **own)).period for own in ({}, {"period": 2.1})] == pytest.approx([0.9, 2.1])
+    with pytest.raises(UserError, match=r"plant\.period must be a multiple of that, such as 2\.1"):
+        plant(path, mapping(3, period=2))
+
+
+def test_a_structural_parameter_sizes_the_arrays(foreign, tmp_path):
+    five = builtin_farm("row-5")
+    with pytest.raises(UserError, match=r"plant\.count sets the size"):
+        plant(foreign("plant", 3), mapping(3), five)
+    with plant(foreign("plant", 3), mapping(3, count="5"), five).open(tmp_path) as instance:
+        np.testing.assert_allclose(instance.start(WIND)["power"], GREEDY[:5])
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(
+    ("settings", "good_steps", "message"),
+    [
+        ({"stop_at": 2.5}, 2, "ended the simulation at 2.5 s"),
+        ({"stop_at": 3}, 3, "ended the simulation at 3 s"),
+        ({"discard_at": 2.5}, 2, "discarded the step of 1 s from 2 s"),
+    ],
+)
+def test_an_fmu_that_ends_is_told_from_one_that_discards(foreign, tmp_path, version, settings, good_steps, message):
+    with plant(foreign("plant", version), mapping(version, settling_time=0, **settings)).open(tmp_path) as instance:
+        instance.start(WIND)
+        instance.step({}, 0, good_steps)
+        with pytest.raises(SimulationError, match=message):
+            instance.step({}, good_steps, 1)

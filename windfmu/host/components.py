@@ -21,7 +21,7 @@ from windfmu.fmi.binaries import NATIVE_PLATFORM
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.drivers import driver_class
 from windfmu.fmi.export import copy_fmu, export_fmu
-from windfmu.host.foreign import START, ForeignParticipant, ForeignPlant, Setup
+from windfmu.host.foreign import START, ForeignParticipant, ForeignPlant, Setup, whole_internal_steps
 from windfmu.host.mapping import Mapper, Numbering
 from windfmu.host.parameters import Parameters, flattened
 from windfmu.host.participant import FmuParticipant, LocalParticipant, Participant
@@ -141,6 +141,7 @@ class ForeignComponent(Component):
         shared = {
             name: own[name] for name in ("period", "actuation") if name in own and _is_like_ours(parameters, name)
         }
+        parameters.resize_arrays(rest | explicit)
         values = parameters.parse(shared | rest | explicit)
         self._given = {*own, *values}
         mapper = Mapper(file, role, len(farm), options, partner)
@@ -155,6 +156,7 @@ class ForeignComponent(Component):
         if own.get("actuation", self.actuations[0]) not in self.actuations:
             raise unknown_name("plant.actuation", str(own["actuation"]), self.actuations)
         self.period = options.period if "period" in own else _natural_period(file, parameters)
+        self.period = whole_internal_steps(file, self.period, f"{role}.period" if "period" in own else "")
         self.preview_size = len(wiring.inputs.get("power_reference_preview", ()))
         self.setup = Setup(file, self.name, farm, wiring, parameters, values, self.period)
         if isinstance(options, ForeignPlantSettings):

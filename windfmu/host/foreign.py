@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.errors import SimulationError
+from windfmu.errors import SimulationError, UserError
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.fmi.archive import FmuFile
@@ -43,6 +43,22 @@ class Setup:
     period: float
     settling_time: float | None = None
     initial_thrust: float = BETZ_THRUST
+
+
+def whole_internal_steps(file: FmuFile, period: float, setting: str) -> float:
+    """The multiple of the FMU's `fixedInternalStepSize` nearest to `period`. One from a user's `setting` must fit."""
+    internal = float(file.description.coSimulation.fixedInternalStepSize or 0)
+    if not 0 < internal < math.inf:
+        return period
+    nearest = max(round(period / internal), 1) * internal
+    if math.isclose(nearest, period, rel_tol=1e-6):
+        return period
+    if setting:
+        raise UserError(
+            f"{file.path.name} advances in fixed steps of {internal:g} s, so {setting} must be a multiple of that, "
+            f"such as {nearest:g}, not {period:g}."
+        )
+    return nearest
 
 
 class ForeignParticipant(Participant):

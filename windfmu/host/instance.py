@@ -11,14 +11,17 @@ from typing import Any
 import fmpy
 import numpy as np
 from fmpy import fmi2, fmi3
+from fmpy.fmi1 import FMICallException
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, Ints
 from windfmu.errors import SimulationError, UserError
 from windfmu.fmi.archive import FmuFile
 from windfmu.host.wiring import Wire, Wiring, size_of
 from windfmu.model.signals import Signals
 
 log = logging.getLogger(__name__)
+
+_LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3  # of fmi2StatusKind
 
 
 def _fmi_type(variable: Any, version: int) -> str:
@@ -61,6 +64,7 @@ class _Batch:
 
     def __init__(self, kind: str, version: int, signals: Mapping[str, list[Wire]]) -> None:
         self.kind, self.links = kind, []
+        self._names: list[str] = []
         places: dict[int, int] = {}
         starts, count = [], 0
         for name, wires in signals.items():
@@ -68,6 +72,7 @@ class _Batch:
             for variable in (wire.variable for _, wire in own):
                 if places.setdefault(variable.valueReference, count) == count:
                     starts.append(_start_values(variable))
+                    self._names += [variable.name] * size_of(variable)
                     count += size_of(variable)
             if own:
                 theirs = [places[wire.variable.valueReference] + wire.offset for _, wire in own]
@@ -79,6 +84,21 @@ class _Batch:
         references = (ctypes.c_uint * len(places))(*places)
         self.arguments = [references, len(places), self.values.ctypes.data_as(ctypes.POINTER(c_type))]
         self.arguments += [count] if version == 3 else []
+
+    def put(self, signal: str, places: Ints, values: Floats) -> None:
+        """Whole numbers are rounded. A broken sensor's NaN becomes 0, and its infinity the end of the range."""
+        if self.values.dtype.kind != "f":
+            values = np.rint(np.nan_to_num(values, posinf=np.inf, neginf=-np.inf))
+        if self.values.dtype.kind in "iu":
+            limits = np.iinfo(self.values.dtype)
+            inside = np.clip(values, limits.min, np.floor(np.nextafter(limits.max + 1.0, 0)))
+            if (beyond := np.flatnonzero((inside != values) & np.isfinite(values))).size:
+                raise UserError(
+                    f"The input {self._names[places[beyond[0]]]} is an {self.kind}, which holds {limits.min} to "
+                    f"{limits.max}, but {signal} needs {values[beyond[0]]:.0f}. Check its unit in the mapping's units."
+                )
+            values = inside
+        self.values[places] = values
 
 
 class Instance:
@@ -105,7 +125,7 @@ class Instance:
         self._errors: list[tuple[str, str]] = []
         self._fmu: Any = None
         self._formatter: Any = None
-        self._may_terminate = self._fatal = False
+        self._may_terminate = self._fatal = self._ended = False
 
     def load(self) -> None:
         """Load the library. fmpy changes the working directory for that, so this is not for a thread."""
@@ -155,10 +175,16 @@ class Instance:
     def initialize(self, signals: Mapping[str, Floats], values: Mapping[str, Any]) -> None:
         """Initialize at time 0, with `values` for parameters and other variables, by their own names."""
         inputs = {name for name in values if self._variables[name].causality == "input"}
+        structural = {name for name in values if self._variables[name].causality == "structuralParameter"}
         for batch in self._inputs:
             batch.values[:] = batch.starts
+        self._ended = False
         with self._explained():
-            self._set({name: value for name, value in values.items() if name not in inputs})
+            if structural:
+                self._fmu.enterConfigurationMode()
+                self._set({name: value for name, value in values.items() if name in structural})
+                self._fmu.exitConfigurationMode()
+            self._set({name: value for name, value in values.items() if name not in inputs | structural})
             if self._version == 2:
                 self._fmu.setupExperiment(startTime=0.0)
             self._fmu.enterInitializationMode()
@@ -170,11 +196,38 @@ class Instance:
     def step(self, signals: Mapping[str, Floats], time: float, step: float) -> None:
         """Take the inputs from `signals`, where it has them, and advance."""
         with self._explained():
-            self._write(signals)
+            reached = time
+            if not self._ended:
+                self._write(signals)
+                self._ended, reached = self._do_step(time, step)
+            if reached is None or (self._ended and reached >= time + step * (1 - 1e-6)):
+                return
+            said = "".join(f" {text}" for _, text in self._errors)
+            if self._ended:
+                problem = f"ended the simulation at {reached:g} s of its own time.{said} Shorten --duration"
+            else:
+                problem = f"discarded the step of {step:g} s from {time:g} s.{said} Try a shorter period"
+            raise SimulationError(f"{self.name}: The FMU {problem}.")
+
+    def _do_step(self, time: float, step: float) -> tuple[bool, float | None]:
+        """Whether the FMU has ended the simulation, and how far it came if it ended or discarded the step."""
+        fmu, ended, reached = self._fmu, ctypes.c_bool(), ctypes.c_double(time + step)
+        try:
             if self._version == 2:
-                self._fmu.fmi2DoStep(self._fmu.component, time, step, True)
-            elif self._fmu.doStep(time, step)[1]:
-                raise RuntimeError("The FMU ended the simulation. Shorten --duration.")
+                fmu.fmi2DoStep(fmu.component, time, step, True)
+            else:
+                answers = map(ctypes.byref, (ctypes.c_bool(), ended, ctypes.c_bool(), reached))
+                fmu.fmi3DoStep(fmu.component, time, step, True, *answers)
+            return ended.value, reached.value if ended.value else None
+        except FMICallException as error:
+            if error.status != fmi2.fmi2Discard:
+                raise
+        if self._version == 2:
+            reached.value = time
+            with suppress(FMICallException, RuntimeError):  # an FMU need not answer
+                ended.value = fmu.getBooleanStatus(_TERMINATED)
+                reached.value = fmu.getRealStatus(_LAST_SUCCESSFUL_TIME)
+        return ended.value, reached.value
 
     def read(self) -> Signals:
         signals: Signals = {name: np.empty(size) for name, size in self._sizes.items()}
@@ -190,7 +243,7 @@ class Instance:
             for name, ours, theirs, factors in batch.links:
                 if name in signals:
                     values = (signals[name][ours] if len(signals[name]) > 1 else signals[name]) / factors
-                    batch.values[theirs] = values if batch.values.dtype.kind == "f" else np.rint(np.nan_to_num(values))
+                    batch.put(name, theirs, values)
             getattr(self._fmu, f"fmi{self._version}Set{batch.kind}")(self._fmu.component, *batch.arguments)
 
     def _set(self, values: Mapping[str, Any]) -> None:
@@ -227,6 +280,8 @@ class Instance:
         self._errors.clear()
         try:
             yield
+        except (UserError, SimulationError):
+            raise
         except Exception as error:
             self._may_terminate, self._fatal = False, getattr(error, "status", None) == fmi2.fmi2Fatal
             cause = " ".join(text for _, text in self._errors) or str(error)

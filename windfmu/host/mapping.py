@@ -103,6 +103,7 @@ class Mapper:
             hint = f" The farm has {len(self._numbers)} turbines; see also {self._role}.first_index." * (
                 per == "turbine"
             )
+            hint += self._sizing() * (per == "turbine")
             raise UserError(f"{key}: {self._file.path.name} has no {kind} {name}. {closest(name, list(pool))}{hint}")
         return [pool[name] for name in names[: MAX_PREVIEW if per == "preview" else None]]
 
@@ -123,9 +124,14 @@ class Mapper:
                 raise UserError(
                     f"{self._file.path.name} has {name(beyond)}, but the farm's {len(self._numbers)} turbines are "
                     f"numbered {first} to {self._numbers[-1]}. {remedy}, or choose turbines with "
-                    f"{self._role}.turbine_numbers."
+                    f"{self._role}.turbine_numbers.{self._sizing()}"
                 )
         return [name(number) for number in self._numbers]
+
+    def _sizing(self) -> str:
+        variables = self._file.description.modelVariables
+        names = {size.variable.name for variable in variables for size in variable.dimensions if size.start is None}
+        return "".join(f" {self._role}.{name} sets the size of its arrays." for name in sorted(names)[:3])
 
     def _converting(self, signal: str, wire: Wire, unit: Any) -> Wire:
         theirs = declared_unit(wire.variable) if unit is None else str(unit)

@@ -5,12 +5,17 @@ from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
+
 from windfmu.errors import UserError
 from windfmu.host.wiring import size_of
 from windfmu.settings import as_text
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_C_TYPES = {"Real": "float64", "Integer": "int32", "Enumeration": "int32"}
 _LISTED = 12
+_LARGEST_ARRAY = 10**6
+_PARAMETERS = ("parameter", "structuralParameter")
 
 
 def closest(name: str, names: list[str], empty: str = "It has none of that kind.") -> str:
@@ -30,13 +35,25 @@ class Parameters:
     """The variables of a model description that can be given a value before the run."""
 
     def __init__(self, description: Any, role: str, file_name: str, inputs_too: bool) -> None:
-        self._role, self._file_name = role, file_name
+        self._description, self._role, self._file_name = description, role, file_name
         self.variables = {
             variable.name: variable
             for variable in description.modelVariables
             if variable.type not in ("Binary", "Clock")
-            and (variable.causality == "parameter" or (inputs_too and _has_settable_start(variable)))
+            and (variable.causality in _PARAMETERS or (inputs_too and _has_settable_start(variable)))
         }
+
+    def resize_arrays(self, given: Mapping[str, Any]) -> None:
+        """Give the description's arrays the sizes that the structural parameters among `given` set."""
+        structural = {name for name, variable in self.variables.items() if variable.causality == "structuralParameter"}
+        sizes = self.parse({name: value for name, value in flattened(given) if name in structural})
+        for variable in self._description.modelVariables:
+            variable.shape = tuple(
+                sizes.get(dimension.variable.name, size) if dimension.start is None else size
+                for dimension, size in zip(variable.dimensions, variable.shape or (), strict=True)
+            )
+            if size_of(variable) > _LARGEST_ARRAY and sizes:
+                raise UserError(f"With these sizes, {variable.name} of {self._file_name} has over a million elements.")
 
     def parse(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Typed values by variable. A list fills an FMI 3.0 array, or the scalars `name[...]` in order."""
@@ -83,9 +100,14 @@ class Parameters:
         low, high = (getattr(variable, end) or getattr(variable.declaredType, end, None) for end in ("min", "max"))
         if number < float(low or "-inf") or number > float(high or "inf"):
             raise UserError(f"{key} = {text} is out of range. It takes {low or '-inf'} to {high or 'inf'}.")
-        return int(number) if whole else number
+        number = (int(text) if text.lstrip("+-").isdecimal() else int(number)) if whole else number
+        kind = _C_TYPES.get(variable.type, variable.type.lower())
+        limits = np.iinfo(kind) if whole else np.finfo(kind)
+        if not np.array(limits.min).item() <= number <= np.array(limits.max).item():
+            raise UserError(f"{key} = {text} does not fit its type {variable.type}: {limits.min} to {limits.max}.")
+        return number
 
 
 def _has_settable_start(variable: Any) -> bool:
     exact = variable.initial == "exact" and variable.variability != "constant"
-    return bool(variable.causality == "input" or (exact and variable.causality != "structuralParameter"))
+    return bool(variable.causality == "input" or exact)
