@@ -3,7 +3,7 @@
 import json
 import logging
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -40,18 +40,19 @@ def run(
     `progress` is called with the name of a phase and the fraction of it that is done.
     With `in_process`, models are not exported but run in this process, as a controller or plant given as a class does.
     """
-    chosen = load_scenario(
-        scenario,
-        controller=controller,
-        plant=plant,
-        farm=farm,
-        regulation=regulation,
-        wind=wind,
-        duration=duration,
-        seed=seed,
-        settings=settings,
-    )
-    return run_scenario(chosen, out, progress, in_process)
+    with collected_warnings() as warnings:
+        chosen = load_scenario(
+            scenario,
+            controller=controller,
+            plant=plant,
+            farm=farm,
+            regulation=regulation,
+            wind=wind,
+            duration=duration,
+            seed=seed,
+            settings=settings,
+        )
+    return run_scenario(chosen, out, progress, in_process, earlier_warnings=warnings)
 
 
 def run_scenario(
@@ -60,6 +61,7 @@ def run_scenario(
     progress: Progress | None = None,
     in_process: bool = True,
     greedy_power: float = 0.0,
+    earlier_warnings: Sequence[str] = (),
 ) -> Result:
     """A study that knows the `greedy_power` is spared the run that measures it."""
     progress = progress or (lambda phase, done: None)
@@ -67,6 +69,7 @@ def run_scenario(
         tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
         collected_warnings() as warnings,
     ):
+        warnings += earlier_warnings
         system = assemble(scenario, Path(scratch), progress, in_process, greedy_power)
         folder = None if out is None else OutputFolder(Path(out))
         try:

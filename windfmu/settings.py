@@ -80,7 +80,7 @@ class Settings(BaseModel):
             for number in value if isinstance(value, tuple) else [value]:
                 too_low = declared.low is not None and number < declared.low
                 if too_low or (declared.high is not None and number > declared.high):
-                    allowed = f"{declared.allowed} {declared.unit}".strip()
+                    allowed = declared.allowed + ("" if declared.unit in ("", "1") else f" {declared.unit}")
                     raise _OutOfRange(f"{declared.name} = {number} is out of range. It takes {allowed}.")
         self.check()
 

@@ -7,6 +7,7 @@ import click
 
 from adapters.modelica.export import export_plant, modelica_source
 from windfmu.cli.options import farm_option
+from windfmu.cli.terminal import escape_what_streams_cannot_encode
 from windfmu.errors import SimulationError, UserError
 from windfmu.files import replacing
 from windfmu.scenario.loading import load_scenario
@@ -29,6 +30,7 @@ def command(out: Path, farm: str | None) -> None:
 
 
 if __name__ == "__main__":
+    escape_what_streams_cannot_encode()
     try:
         command()
     except (UserError, SimulationError) as error:

@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from windfmu._version import __version__
+from windfmu.cli.terminal import escape_what_streams_cannot_encode
 from windfmu.errors import SimulationError, UserError
 
 
@@ -29,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit codes: 0 done, 1 a model failed, 2 a user's mistake, 130 interrupted."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # on matrices this small, threads only wait for each other
+    escape_what_streams_cannot_encode()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         sys.exit(windfmu.main(arguments, "windfmu", standalone_mode=False) or 0)

@@ -10,12 +10,35 @@ from windfmu.cli.terminal import print_table
 def command(name: str | None) -> None:
     """List models, farms and scenarios.
 
-    With the NAME of a model, or of a section such as wind, list its settings.
+    With the NAME of a model, or of a section such as wind, list its settings. With that of a farm, list its
+    turbines. With that of a scenario, print its file.
     """
-    if name:
-        _list_settings(name)
-    else:
+    from windfmu.errors import unknown_name
+    from windfmu.farm.builtin import BUILTIN_FARMS
+    from windfmu.model.registry import ROLES, model_names, split_source
+    from windfmu.scenario.loading import BUILTIN_FOLDER, SCHEDULES, SECTIONS, builtin_scenarios
+
+    with_settings = [*SECTIONS, *SCHEDULES, *(model for role in ROLES for model in model_names(role))]
+    if not name:
         _list_everything()
+    elif name in with_settings or split_source(name):
+        _list_settings(name)
+    elif name in BUILTIN_FARMS:
+        _list_turbines(name)
+    elif name in builtin_scenarios():
+        click.echo((BUILTIN_FOLDER / f"{name}.toml").read_text(encoding="utf-8"), nl=False)
+    else:
+        raise unknown_name("name", name, {*with_settings, *BUILTIN_FARMS, *builtin_scenarios()})
+
+
+def _list_turbines(name: str) -> None:
+    from windfmu.farm.builtin import builtin_farm
+
+    farm = builtin_farm(name)
+    numbers = zip(farm.x, farm.y, farm.diameter, farm.each("hub_height"), farm.rated_power / 1e6, strict=True)
+    rows = [(str(i + 1), *(f"{value:.4g}" for value in row), farm.turbines[i].name) for i, row in enumerate(numbers)]
+    heading = ("Turbine", "x (m)", "y (m)", "Diameter (m)", "Hub height (m)", "Rated power (MW)", "Type")
+    print_table([heading, *rows], indent="")
 
 
 def _list_settings(name: str) -> None:

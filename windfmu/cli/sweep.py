@@ -22,7 +22,7 @@ from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 @seeds_option
 @controller_option
 @scenario_options
-@click.option("--workers", metavar="N", type=int, help="Size of the local cluster.  [default: one per core]")
+@click.option("--workers", metavar="N", type=int, help="Size of the local cluster.  [default: one per usable core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler.")
 @click.option("--serial", is_flag=True, help="Run the cases one by one, without Dask.")
 @click.option("--out", metavar="DIR", help="Where results go and are resumed from.  [default: in results/]")

@@ -1,9 +1,18 @@
 """Progress bars and tables."""
 
+import io
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import click
+
+
+def escape_what_streams_cannot_encode() -> None:
+    """A redirected stream on Windows has a code page, which lacks most letters of most names."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

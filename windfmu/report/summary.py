@@ -13,6 +13,10 @@ _FAULT_LABELS = {
 
 
 def describe_reference(scenario: Scenario) -> str:
+    if scenario.reference.power:
+        return f"constant, {scenario.reference.power / 1e6:.6g} MW"
+    if not scenario.reference.amplitude and not scenario.reference.file:
+        return f"{100 * scenario.reference.base:.6g} % of greedy power"
     if scenario.reference.file:
         return Path(scenario.reference.file).name
     return "given by points" if scenario.reference.times else "synthetic, shaped like RegD"

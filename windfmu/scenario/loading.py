@@ -1,6 +1,7 @@
 """A scenario: loading one, overriding its settings, and writing it back."""
 
 import copy
+import logging
 import os
 import tomllib
 from collections.abc import Mapping
@@ -16,8 +17,9 @@ from windfmu.farm.builtin import BUILTIN_FARMS, builtin_farm
 from windfmu.model import Model
 from windfmu.model.registry import Role, load_model, name_of, split_source
 from windfmu.readers.layout import read_farm, with_turbine_options
-from windfmu.readers.options import TurbineOptions
+from windfmu.readers.options import LayoutOptions, TurbineOptions
 from windfmu.readers.scenario import read_toml
+from windfmu.scenario.advice import refuse_misplaced, refuse_numbers_for_files
 from windfmu.scenario.sections import (
     CosimSection,
     FarmSection,
@@ -29,7 +31,9 @@ from windfmu.scenario.sections import (
     SensorsSection,
     WindSection,
 )
-from windfmu.settings import Settings
+from windfmu.settings import Settings, as_text
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 DEFAULT_SCENARIO = "tracking-10"
@@ -46,7 +50,11 @@ SECTIONS: dict[str, type[Settings]] = {
 SCHEDULES: dict[str, type[Settings]] = {"outages": Outage, "sensor_faults": SensorFault}
 _DEFAULT_MODELS: dict[Role, str] = {"controller": "centralized_mpc", "plant": "frandsen"}
 _MAPPING = {"signals", "units", "first_index"}  # ties any FMU file to our signals
-_RESHAPING = {"reference.base", "reference.amplitude", "reference.file", "reference.times"}
+_MASKS = {  # while the first is set, the others have no effect
+    "reference.power": ("reference.base", "reference.amplitude", "reference.file", "reference.times"),
+    "reference.file": ("reference.times",),
+    "wind.file": ("wind.speed",),
+}
 
 Document = dict[str, Any]
 PathLike = str | os.PathLike[str]
@@ -151,31 +159,82 @@ def load_scenario(
 ) -> Scenario:
     """A built-in scenario or a TOML file, with overrides. `settings` has keys such as "controller.horizon".
 
-    Choosing another controller or plant drops the scenario's settings for the old one. Paths become absolute:
-    those in the file count from its folder, and the others from the working directory.
+    Choosing another controller, plant or layout file drops the settings for the old one, with a warning if they
+    were the user's. Paths become absolute: those in the file count from its folder, and the others from the working
+    directory.
     """
     name, document = (scenario.name, scenario.to_document()) if isinstance(scenario, Scenario) else _read(scenario)
-    overrides = dict(settings or {})
-    classes = {role: getattr(scenario, role).model for role in _DEFAULT_MODELS if isinstance(scenario, Scenario)}
-    for role, chosen in zip(_DEFAULT_MODELS, (controller, plant), strict=True):
-        chosen = overrides.pop(f"{role}.name", chosen)
-        if chosen is not None:
-            classes[role] = None if isinstance(chosen, str | os.PathLike) else chosen
-            chosen = chosen if isinstance(chosen, str | os.PathLike) else name_of(chosen, role)
-        if chosen is not None and _model_path(os.fspath(chosen), Path()) != document[role]["name"]:
-            mapped = Choice(os.fspath(chosen)).is_fmu and document[role].keys() & _MAPPING
-            document[role] = (document[role] if mapped else {}) | {"name": os.fspath(chosen)}
-    farm = overrides.pop("farm.name", farm)
-    if farm is not None:
-        document.pop("layout", None)
-        document["farm"] = {"name": farm.name if isinstance(farm, Farm) else os.fspath(farm)}
-        document |= {"layout": farm.to_dict()} if isinstance(farm, Farm) else {}
-    if regulation is not None or farm is not None or overrides.keys() & _RESHAPING:
-        document["reference"].pop("power", None)  # it would override what the caller asks for
+    models = {"controller.name": controller, "plant.name": plant, "farm.name": farm}
     flags = {"reference.file": regulation, "wind.file": wind, "duration": duration, "seed": seed}
-    for key, value in ({key: value for key, value in flags.items() if value is not None} | overrides).items():
-        _override(document, key, os.fspath(value) if isinstance(value, os.PathLike) else value)
+    overrides = _merged({**models, **flags}, settings or {})
+    refuse_numbers_for_files(overrides)
+    classes = {role: getattr(scenario, role).model for role in _DEFAULT_MODELS if isinstance(scenario, Scenario)}
+    for role in _DEFAULT_MODELS:
+        if (chosen := overrides.pop(f"{role}.name", None)) is not None:
+            old, classes[role] = classes.get(role), None if isinstance(chosen, str) else chosen
+            _choose_model(name, document, role, chosen if isinstance(chosen, str) else name_of(chosen, role), old)
+    if (chosen := overrides.pop("farm.name", None)) is not None:
+        _choose_farm(document, chosen)
+    _unmask(document, overrides)
+    for key, value in overrides.items():
+        _override(document, key, value)
     return Scenario.from_document(name, _with_absolute_paths(document, Path(), classes), classes)
+
+
+def _merged(flags: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that are given, and the settings on top of them."""
+    merged: dict[str, Any] = {}
+    for key, value in [*((key, value) for key, value in flags.items() if value is not None), *settings.items()]:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if key in merged and str(merged[key]).removesuffix(".0") != str(value).removesuffix(".0"):
+            log.warning("%s is given twice. %s counts, and %s does not.", key, value, merged[key])
+        merged[key] = value
+    return merged
+
+
+def _choose_model(scenario: str, document: Document, role: Role, chosen: str, old: type[Model[Any]] | None) -> None:
+    table = document[role]
+    if _model_path(chosen, Path()) == table["name"]:
+        return
+    if Choice(chosen).is_fmu and table.keys() & _MAPPING:
+        table["name"] = chosen
+        return
+    document[role], name = {"name": chosen}, table.pop("name")
+    # A built-in scenario's tuning belongs to its own model, and is nothing that the user asked for.
+    shipped = _read(scenario)[1][role] if table and scenario in builtin_scenarios() else {}
+    if own := {key: value for key, value in table.items() if shipped.get(key) != value}:
+        kind = Settings if Choice(name).is_fmu else (old or load_model(name, role)).settings_class
+        _report_dropped(role, own, kind, f"{Path(name).name}, not {Path(chosen).name}")
+
+
+def _choose_farm(document: Document, farm: str | Farm) -> None:
+    document.pop("layout", None)
+    table, name = document["farm"], farm.name if isinstance(farm, Farm) else str(farm)
+    if _is_farm_file(old := str(table.get("name", ""))) and old != _absolute(name, Path()):
+        reading = {key: table.pop(key) for key in LayoutOptions.model_fields if key in table}
+        _report_dropped("farm", reading, LayoutOptions, f"{Path(old).name}, not {Path(name).name}")
+    table["name"] = name
+    document |= {"layout": farm.to_dict()} if isinstance(farm, Farm) else {}
+
+
+def _report_dropped(section: str, table: Document, kind: type[Settings], owner: str) -> None:
+    usual = {entry.name: as_text(entry.default) for entry in kind.declarations()}
+    lost = [f"{section}.{key}={as_text(value)}" for key, value in table.items() if as_text(value) != usual.get(key)]
+    if lost:
+        log.warning(
+            "Left out, since the scenario sets them for %s: %s. --set gives them again.", owner, ", ".join(lost)
+        )
+
+
+def _unmask(document: Document, overrides: Mapping[str, Any]) -> None:
+    """Drop what the scenario sets where it would keep an override from having any effect."""
+    for mask, masked in _MASKS.items():
+        section, name = mask.split(".")
+        asked = " and ".join(key for key in masked if overrides.get(key, "") not in ("", [], ()))
+        if asked and overrides.get(mask, "") not in ("", 0, "0"):
+            log.warning("%s has no effect, since %s is given too.", asked, mask)
+        elif asked and mask not in overrides and (value := document[section].pop(name, None)):
+            log.warning("The scenario's %s=%s is left out, to let %s take effect.", mask, as_text(value), asked)
 
 
 def _read(scenario: PathLike) -> tuple[str, Document]:
@@ -189,7 +248,9 @@ def _read(scenario: PathLike) -> tuple[str, Document]:
 
 def _table(value: Any, section: str) -> Document:
     if not isinstance(value, dict):
-        raise UserError(f'{section} must be a table of settings, such as [{section}] with name = "...".')
+        main = {"wind": "speed", "reference": "power", "turbine": "file"}.get(section, "name")
+        example = f"{section}.{main}" if main != "name" or section in ("farm", *_DEFAULT_MODELS) else f"{section}.NAME"
+        raise UserError(f"{section} must be a table of settings. Write them as {example}={as_text(value)[:80]}.")
     return value
 
 
@@ -230,6 +291,7 @@ def _with_absolute_paths(document: Document, folder: Path, models: Classes) -> D
         for entry in kind.declarations():
             if entry.path and isinstance(table.get(entry.name), str) and table[entry.name]:
                 table[entry.name] = _absolute(table[entry.name], folder)
+    refuse_misplaced(document, classes, {*SECTIONS, *SCHEDULES, *_DEFAULT_MODELS, "layout", "format_version"})
     farm = document["farm"].get("name")
     if isinstance(farm, str) and "layout" not in document and _is_farm_file(farm):
         document["farm"]["name"] = _absolute(farm, folder)

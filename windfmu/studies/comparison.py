@@ -12,7 +12,7 @@ from windfmu.host.components import component
 from windfmu.model.registry import short_name
 from windfmu.results.outputs import OutputFolder
 from windfmu.results.result import Result
-from windfmu.runner import run
+from windfmu.runner import collected_warnings, run
 from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.studies.tables import Row, cell, measures_in, seed_range, write_table
 from windfmu.studies.variation import settings_for
@@ -56,18 +56,19 @@ def compare(
         raise UserError("Name the controllers to compare, such as --controllers centralized_mpc,pi.")
     stems = [short_name(name) for name in names]
     labels = stems if len(set(stems)) == len(names) else names
-    scenarios = [
-        load_scenario(
-            scenario, controller=name, settings=settings_for(name, "controller", names, settings or {}), **overrides
-        )
-        for name in names
-    ]
+    with collected_warnings() as warnings:
+        scenarios = [
+            load_scenario(
+                scenario, controller=name, settings=settings_for(name, "controller", names, settings or {}), **overrides
+            )
+            for name in names
+        ]
     farm, general = scenarios[0].load_farm(), scenarios[0].general
     for chosen in scenarios:  # find every mistake before the first run
         component(chosen.controller, "controller", farm, general.duration)
     seed_list = seed_range(general.seed, seeds, len(names))
 
-    comparison, folder = Comparison(), None
+    comparison, folder = Comparison(warnings=warnings), None
     for seed in seed_list:
         for label, chosen in zip(labels, scenarios, strict=True):
             if progress:
