@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import time
@@ -12,6 +13,9 @@ import pytest
 from support import windfmu
 
 import windfmu as api
+from windfmu import UserError
+from windfmu.scenario.loading import load_scenario
+from windfmu.studies import cases, cluster, code
 from windfmu.studies.cluster import local_cluster
 
 pytest.importorskip("distributed")
@@ -111,3 +115,54 @@ def test_a_misspelt_grid_is_refused(tmp_path):
     done = windfmu("sweep", "--grid", "controller.horizn=10,20", cwd=tmp_path)
     assert done.returncode == 2
     assert "Did you mean controller.horizon" in done.stderr
+
+
+def test_workers_with_other_code_give_no_numbers(tmp_path, monkeypatch):
+    options = write_inputs(tmp_path) | {"grid": {"reference.base": [0.5]}, "out": tmp_path}
+
+    def alter():
+        code._on_disk, code._FIRST_SEEN = (lambda package: "altered"), {}
+
+    with local_cluster(1) as running, running.get_client() as client:
+        (address,) = client.run(alter)
+        with pytest.raises(UserError, match=f"other code: {address}"):
+            api.sweep(scheduler=running.scheduler_address, **options)
+        monkeypatch.setattr(cluster, "_check_installations", lambda *_: None)  # as for a worker that joins later
+        (row,) = api.sweep(scheduler=running.scheduler_address, **options).rows
+    assert "A worker has other code" in row["error"]
+    assert "rmse" not in (tmp_path / "cases.jsonl").read_text()
+
+
+def test_a_case_is_known_by_the_code_that_runs_it(tmp_path, monkeypatch):
+    def fingerprint():
+        return cases.Luggage().pack(load_scenario(controller="pi")).fingerprint
+
+    before, real = fingerprint(), code._on_disk
+    monkeypatch.setattr(code, "_on_disk", lambda package: real(package) + "edit" * (package == "fmu_controllers"))
+    with pytest.raises(UserError, match="fmu_controllers has changed since this process started"):
+        fingerprint()
+    monkeypatch.setattr(code, "_FIRST_SEEN", {})
+    assert fingerprint() != before
+
+    monkeypatch.syspath_prepend(tmp_path)
+    digests = []
+    for text in (b"a = 1\n", b"a = 1\r\n", b"a = 2\n"):
+        (tmp_path / "lonely.py").write_bytes(text)
+        digests.append(real("lonely"))
+    assert digests[0] == digests[1] != digests[2]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="This platform has no affinity")
+def test_only_the_usable_cores_get_a_worker(monkeypatch):
+    def asked(workers):
+        raise LookupError(workers)
+
+    monkeypatch.setattr(cluster, "local_cluster", asked)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    usable = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(usable)})
+    try:
+        with pytest.raises(LookupError, match=r"^1$"):
+            next(cluster.run_on_cluster(dict.fromkeys("abc"), {}, None, None))
+    finally:
+        os.sched_setaffinity(0, usable)

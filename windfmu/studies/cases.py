@@ -6,9 +6,9 @@ import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
-from windfmu._version import __version__
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.builtin import BUILTIN_FARMS
@@ -16,24 +16,31 @@ from windfmu.host.components import component
 from windfmu.model.registry import Role, load_model, sources_of, split_source
 from windfmu.runner import run
 from windfmu.scenario.loading import SECTIONS, Document, Scenario
+from windfmu.studies.code import code_fingerprint
 from windfmu.studies.tables import Row
 
 CHOSEN_ROLES: tuple[Role, ...] = ("controller", "plant")
+SAME_CODE = "Install the same windfmu, and the same packages of models, on every worker, and restart them."
 _ONE_RUN_AT_A_TIME = threading.Lock()  # fmpy changes the working directory while it loads an FMU
 
 
 @dataclass(frozen=True)
 class Case:
-    """A scenario whose settings at `packed` name files in a `Luggage` instead of on disk."""
+    """A scenario whose settings at `packed` name files in a `Luggage` instead of on disk.
+
+    `code` is the fingerprint of the installed `packages` that it runs.
+    """
 
     name: str
     document: Document
     packed: tuple[tuple[str, str], ...]
+    packages: frozenset[str]
+    code: str
 
     @property
     def fingerprint(self) -> str:
         """Equal for cases that give the same result."""
-        text = json.dumps([__version__, self.document], sort_keys=True, default=str)
+        text = json.dumps([self.code, self.document], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
@@ -44,6 +51,7 @@ class Luggage:
         self.files: dict[str, bytes] = {}
         self._folders: dict[Path, str] = {}
         self._layouts: dict[str, Document] = {}
+        self._code = cache(code_fingerprint)
 
     def pack(self, scenario: Scenario) -> Case:
         """Raises `UserError` for whatever can be found wrong without running."""
@@ -56,6 +64,7 @@ class Luggage:
             document |= {"layout": layout, "farm": {"name": farm.name}, "turbine": {}}
         classes = dict(SECTIONS)
         packed: list[tuple[str, str]] = []
+        packages = frozenset({"windfmu"})
         for role in CHOSEN_ROLES:
             choice = getattr(scenario, role)
             component(choice, role, farm, scenario.general.duration)
@@ -65,7 +74,11 @@ class Luggage:
                 continue
             model = load_model(choice.name, role)
             classes[role] = model.settings_class
-            if python := split_source(choice.name):
+            python = split_source(choice.name)
+            packages |= {
+                name for name, file in sources_of(model).items() if not python or file.parent != python[0].parent
+            }
+            if python:
                 file, class_name = python
                 document[role]["name"] = f"{self._add(file, _imported_beside(file, model))}:{class_name}"
                 packed.append((role, "name"))
@@ -75,7 +88,7 @@ class Luggage:
                 if value and not Path(value).is_dir():
                     document[section][entry.name] = self._add(Path(value))
                     packed.append((section, entry.name))
-        return Case(scenario.name, document, tuple(packed))
+        return Case(scenario.name, document, tuple(packed), packages, self._code(packages))
 
     def _add(self, path: Path, beside: Sequence[Path] = ()) -> str:
         if path not in self._folders:
@@ -106,10 +119,17 @@ def run_case(case: Case, files: Mapping[str, bytes]) -> Row:
                     Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
                     Path(folder, name).write_bytes(files[name])
                 document[section][key] = str(Path(folder, document[section][key]))
+            _check_code(case)
             result = run(Scenario.from_document(case.name, document))
+            _check_code(case)
     except Exception as error:
         return failure(error)
     return result.metrics | {"warnings": " ".join(result.warnings), "error": ""}
+
+
+def _check_code(case: Case) -> None:
+    if code_fingerprint(case.packages) != case.code:
+        raise UserError(f"A worker has other code. {SAME_CODE}")
 
 
 def failure(error: BaseException) -> Row:

@@ -1,22 +1,26 @@
 """A grid of settings and seeds."""
 
+import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from windfmu.cosim.system import Progress
 from windfmu.errors import UserError
+from windfmu.runner import collected_warnings
 from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
 from windfmu.studies.cases import CHOSEN_ROLES, Case, Luggage, failure, run_case
 from windfmu.studies.cluster import run_on_cluster
 from windfmu.studies.journal import Journal
 from windfmu.studies.tables import Row, cell, measures_in, seed_range, write_table
 from windfmu.studies.variation import settings_for
+
+log = logging.getLogger(__name__)
 
 _FLAGS = ("controller", "plant", "farm", "regulation", "wind")
 
@@ -28,10 +32,11 @@ class Sweep:
     keys: list[str]
     rows: list[Row]
     resumed: int  # cases that an earlier call had finished
+    notes: list[str] = field(default_factory=list)  # warnings from reading the scenario
 
     @property
     def warnings(self) -> list[str]:
-        found = [row["warnings"] for row in self.rows if row.get("warnings")]
+        found = self.notes + [row["warnings"] for row in self.rows if row.get("warnings")]
         for row in (row for row in self.rows if row["error"]):
             case = ", ".join(f"{key}={row[key]}" for key in [*self.keys, "seed"])
             found.append(f"The case {case} failed: {row['error']}")
@@ -66,7 +71,8 @@ def sweep(
     """
     if serial + bool(workers) + bool(scheduler) > 1 or (workers is not None and workers < 1):
         raise UserError("Give one of --serial, --scheduler and --workers (1 or more).")
-    name, planned, luggage = _plan(scenario, grid, seeds, overrides)
+    with collected_warnings() as notes:
+        name, planned, luggage = _plan(scenario, grid, seeds, overrides)
     folder = Path(out)
     journal = Journal(folder / "cases.jsonl")
     outcomes = dict(journal.finished)
@@ -100,7 +106,7 @@ def sweep(
 
     from windfmu.studies.reports import write_sweep_report  # matplotlib is slow to import
 
-    result = Sweep([key for key in grid if key != "seed"], rows(), resumed)
+    result = Sweep([key for key in grid if key != "seed"], rows(), resumed, notes)
     write_table(folder / "sweep.csv", result.rows)
     write_sweep_report(folder / "report.html", name, result.keys, result.rows, result.table(), result.warnings)
     return result
@@ -114,6 +120,9 @@ def _plan(
         raise UserError("Each setting of a grid needs a list of one or more values.")
     if "seed" in grid and seeds != 1:
         raise UserError("Give either --seeds or a grid of seeds.")
+    for key in grid.keys() - {"seed"}:
+        if overrides.get(key) is not None or key in (overrides.get("settings") or {}):
+            log.warning("%s is given both in the grid and as one value. The grid counts.", key)
     base = load_scenario(scenario, seed=overrides.get("seed"))
     first_seed = (overrides.get("settings") or {}).get("seed", base.general.seed)
     first_seed = load_scenario(base, settings={"seed": first_seed}).general.seed
@@ -134,7 +143,7 @@ def _plan(
 
 
 def _scenario_at(base: Scenario, values: Row, grid: Mapping[str, Sequence[Any]], overrides: dict[str, Any]) -> Scenario:
-    flags = overrides | {key: value for key, value in values.items() if key in _FLAGS}
+    flags = overrides | {"seed": None} | {key: value for key, value in values.items() if key in _FLAGS}
     settings = dict(flags.pop("settings", None) or {}) | {key: values[key] for key in values.keys() - _FLAGS}
     for role in (role for role in CHOSEN_ROLES if role in grid):
         settings = settings_for(os.fspath(values[role]), role, list(map(os.fspath, grid[role])), settings)
