@@ -10,7 +10,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST, induction_from_thrust, local_from_thrust, thrust_from_local
 from windfmu.farm.wakes import Wakes, all_wakes, turn
 from windfmu.model import Plant, PlantInputs, PlantOutputs, PlantSettings, State, setting
-from windfmu.physics.disk import disk_power, lag_pole, thrust_ceiling, thrust_force
+from windfmu.physics.disk import disk_power, lag_pole, thrust_force
 from windfmu.physics.gusts import gusty, next_gusts
 
 _TURNING_TIME = 30.0  # s in which the wakes follow the wind direction
@@ -41,7 +41,8 @@ class ActuatorDisk(Plant[ActuatorDiskSettings]):
 
     v_i is the disk velocity and U_i the inflow. The gusts g_i are independent Gauss-Markov processes of unit
     variance, and I is the turbulence intensity. The deficit d_i is that of Jensen wakes in a greedy farm, so no
-    setpoint changes another turbine's wind. Beyond the paper: air density, rated power, cut-in and cut-out.
+    setpoint changes another turbine's wind. Beyond the paper: air density, rated power, cut-in and cut-out,
+    and the user's power and thrust curves.
     """
 
     settings_class = ActuatorDiskSettings
@@ -55,7 +56,7 @@ class ActuatorDisk(Plant[ActuatorDiskSettings]):
         random = np.random.default_rng(self.settings.seed)
         gusts = random.standard_normal(len(self.farm))
         speed = self._inflow(inputs.free_wind_speed, inputs.wind_direction, gusts)
-        thrust = np.minimum(self.settings.initial_thrust_coefficient, thrust_ceiling(self.farm, speed))
+        thrust = np.minimum(self.settings.initial_thrust_coefficient, self.disks.ceiling(speed))
         self.state = ActuatorDiskState(
             local_from_thrust(thrust) * inputs.available, speed, inputs.wind_direction, gusts, random
         )
@@ -78,7 +79,7 @@ class ActuatorDisk(Plant[ActuatorDiskSettings]):
         if self._built is None or self._built[0] != direction:
             self._built = (direction, all_wakes(farm, direction, expansion))
         source, target, distance, share = self._built[1]
-        induction = induction_from_thrust(np.minimum(BETZ_THRUST, thrust_ceiling(farm, free)))
+        induction = induction_from_thrust(np.minimum(BETZ_THRUST, self.disks.ceiling(free)))
         deficits = share * 2 * induction[source] / (1 + 2 * expansion * distance / farm.diameter[source]) ** 2
         deficit = np.sqrt(np.bincount(target, deficits**2, len(farm)))
         return gusty(free * np.maximum(1 - deficit, 0.0), gusts, self.settings.turbulence_intensity)
@@ -86,7 +87,7 @@ class ActuatorDisk(Plant[ActuatorDiskSettings]):
     def _measure(self) -> PlantOutputs:
         farm, speed, thrust = self.farm, self.state.wind_speed, thrust_from_local(self.state.local_thrust)
         return PlantOutputs(
-            power=np.minimum(disk_power(farm, speed, thrust), farm.rated_power),
+            power=self.disks.delivered(speed, disk_power(farm, speed, thrust)),
             wind_speed=speed,
             thrust=thrust_force(farm, speed, thrust),
             thrust_coefficient=thrust,

@@ -11,8 +11,16 @@ from windfmu.model import Plant, PlantInputs, PlantOutputs, PlantSettings, State
 from windfmu.physics.disk import lag_pole, thrust_force
 from windfmu.physics.dynamic_wake import WakeField, WakeSettings, WakeState
 from windfmu.physics.gusts import gusty, next_gusts
-from windfmu.physics.local_rotor import Aerodynamics, aerodynamics, local_tables
-from windfmu.physics.rotor_control import FEATHERED, pitch_and_torque, scheduled_speed, steady_power
+from windfmu.physics.local_rotor import Aerodynamics, aerodynamics, corrected_induction, local_tables
+from windfmu.physics.rotor_control import (
+    FEATHERED,
+    pitch_and_torque,
+    scheduled_speed,
+    steady_power,
+    table_thrust,
+    thrust_gain,
+    torque_gain,
+)
 
 _SUBSTEPS = 4  # of rotors and wakes, in each step of the turbine controller
 _ROUGH_ROUNDS, _SETTLING_ROUNDS = 15, 300
@@ -48,7 +56,8 @@ class DynamicWake(Plant[DynamicWakeSettings]):
 
     The induction a = C_T' / (4 + C_T') and C_P' follow from pitch and local tip speed ratio through the rotor
     table (eq. 1). Thrust and power setpoints go through a lag and a turbine controller. Beyond the paper: any
-    wind direction, changing wind, turbulence, limits on pitch rate and torque, cut-in and cut-out.
+    wind direction, changing wind, turbulence, limits on pitch rate and torque, cut-in and cut-out, and gains on
+    torque and thrust that lead to the user's curves.
     """
 
     settings_class = DynamicWakeSettings
@@ -79,7 +88,7 @@ class DynamicWake(Plant[DynamicWakeSettings]):
             power = steady_power(farm, wind_speed, thrust)
             pitch, torque = self._serve(np.where(power < most, power, farm.rated_power), wind_speed, running)
             state.pitch, state.torque = pitch, torque
-            air = aerodynamics(self._tables, disk_speed, state.rotor_speed, pitch)
+            air = self._air(disk_speed, wind_speed)
             before, induction = (state.rotor_speed, induction), air.induction
             self._spin(air, self._longest_step)
             state.wakes = self._field.settled(induction, direction, brief=True)
@@ -106,13 +115,27 @@ class DynamicWake(Plant[DynamicWakeSettings]):
             for index in range(substeps):
                 disk_speed = self._winds(inputs)[0] if index else disk_speed
                 state.pitch = state.pitch + np.minimum(np.maximum(pitch - state.pitch, -swing), swing)
-                air = aerodynamics(self._tables, disk_speed, state.rotor_speed, state.pitch)
+                air = self._air(disk_speed, wind_speed)
                 power = state.torque * state.rotor_speed
                 self._spin(air, substep)
                 if settings.actuation != "pitch_torque":  # the converter holds the power, not the torque
                     state.torque = np.minimum(power / np.maximum(state.rotor_speed, 1e-3), farm.each("max_torque"))
                 self._field.advance(state.wakes, air.induction, inputs.free_wind_speed * substep)
         return self._measure(inputs)
+
+    def _air(self, disk_speed: Floats, wind_speed: Floats) -> Aerodynamics:
+        farm, speed, pitch = self.farm, self.state.rotor_speed, self.state.pitch
+        if not farm.has_curve.any():
+            return aerodynamics(self._tables, disk_speed, speed, pitch)
+        # The wake follows the user's thrust curve. The tables take the disk velocity that their own thrust leaves.
+        thrust, gain = table_thrust(farm, wind_speed, speed, pitch), thrust_gain(farm, wind_speed)
+        own, induction = corrected_induction(thrust), corrected_induction(gain * thrust)
+        air = aerodynamics(self._tables, disk_speed * (1 - own) / (1 - induction), speed, pitch)
+        return air._replace(
+            torque=air.torque * torque_gain(farm, wind_speed),
+            thrust=air.thrust * gain,
+            induction=np.where(farm.has_curve, induction, air.induction),
+        )
 
     def _spin(self, air: Aerodynamics, duration: float) -> None:
         """Eq. 10. The generator can stop a rotor, but not turn it backwards."""
@@ -163,7 +186,7 @@ class DynamicWake(Plant[DynamicWakeSettings]):
     def _measure(self, inputs: PlantInputs) -> PlantOutputs:
         farm, state = self.farm, self.state
         disk_speed, wind_speed = self._winds(inputs)
-        thrust = aerodynamics(self._tables, disk_speed, state.rotor_speed, state.pitch).thrust
+        thrust = self._air(disk_speed, wind_speed).thrust
         return PlantOutputs(
             power=farm.each("generator_efficiency") * state.torque * state.rotor_speed,
             wind_speed=wind_speed,

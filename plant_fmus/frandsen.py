@@ -10,7 +10,7 @@ from windfmu.arrays import Bools, Floats
 from windfmu.farm import Farm
 from windfmu.farm.wakes import wind_frame
 from windfmu.model import Plant, PlantInputs, PlantOutputs, PlantSettings, State, setting
-from windfmu.physics.disk import lag_pole, thrust_ceiling, thrust_force, wind_power
+from windfmu.physics.disk import lag_pole, thrust_force, wind_power
 from windfmu.physics.frandsen import SLOWEST_WAKE, FlowState, FrandsenFlow, FrandsenSettings
 from windfmu.physics.gusts import gusty, next_gusts
 
@@ -46,7 +46,7 @@ class Frandsen(Plant[FrandsenPlantSettings]):
 
     C_T follows its setpoint through a first-order filter (eq. 2-20). The setting `linear` gives eq. 2-22.
     Beyond the thesis: any layout and wind direction, a free wind that travels through the farm (eq. 2-3),
-    turbulence, rated power, cut-in and cut-out.
+    turbulence, rated power, cut-in and cut-out, and the user's power and thrust curves.
     """
 
     settings_class = FrandsenPlantSettings
@@ -62,7 +62,7 @@ class Frandsen(Plant[FrandsenPlantSettings]):
         for _ in range(_SETTLING_ROUNDS):  # the limits depend on the wakes, so each round settles one more turbine
             flow = self._flow.settle(thrust, free, direction)
             speed = free * self._flow.predict(flow, thrust[:, None]).speed[:, 0]
-            previous, thrust = thrust, np.minimum(wanted, thrust_ceiling(farm, speed))
+            previous, thrust = thrust, np.minimum(wanted, self.disks.ceiling(speed))
             if np.allclose(thrust, previous, rtol=0, atol=1e-10):
                 break
         memory = math.ceil(math.hypot(np.ptp(farm.x), np.ptp(farm.y)) / SLOWEST_WAKE / self.settings.period) + 1
@@ -90,8 +90,10 @@ class Frandsen(Plant[FrandsenPlantSettings]):
         free = gusty(state.free_wind[age], state.gusts, self.settings.turbulence_intensity)
         state.wind_speed = free * now.speed[:, 0]
         power = wind_power(farm, free) * now.power[:, 0]
-        if not self.settings.linear:
-            power = np.clip(power, 0.0, farm.rated_power)
+        if self.settings.linear:
+            power = power * self.disks.efficiency(state.wind_speed)
+        else:
+            power = self.disks.delivered(state.wind_speed, np.maximum(power, 0.0))
         return PlantOutputs(
             power=power * available,
             wind_speed=state.wind_speed,

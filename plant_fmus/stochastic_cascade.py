@@ -12,14 +12,7 @@ from windfmu.jit import kernel
 from windfmu.limits import MAX_WIND_SPEED
 from windfmu.model import Plant, PlantInputs, PlantOutputs, PlantSettings, State, setting
 from windfmu.physics.cascade import CascadeSettings, Chains, Moments, wake_chains
-from windfmu.physics.disk import (
-    disk_power,
-    in_operating_range,
-    lag_pole,
-    thrust_ceiling,
-    thrust_for_power,
-    thrust_force,
-)
+from windfmu.physics.disk import disk_power, in_operating_range, lag_pole, thrust_for_power, thrust_force
 from windfmu.physics.gusts import gusty, next_gusts
 
 
@@ -28,7 +21,7 @@ class StochasticCascadeSettings(CascadeSettings, PlantSettings):
     time_constant: float = setting(5.0, "The turbines' lag behind a setpoint", unit="s", low=0, high=120)
     noise_time: float = setting(0.0, "Correlation time of a, b and c; 0 draws them anew", unit="s", low=0, high=1e6)
     correlation_time: float = setting(30.0, "Of the free wind's turbulence", unit="s", low=0, high=3600)
-    operating_limits: bool = setting(True, "Apply rated power, cut-in and cut-out, which the paper does not have")
+    operating_limits: bool = setting(True, "Apply the rating, cut-in, cut-out and curves, which the paper lacks")
 
 
 @dataclass
@@ -103,7 +96,8 @@ class StochasticCascade(Plant[StochasticCascadeSettings]):
         state, settings = self.state, self.settings
         demand = inputs.thrust_coefficient_setpoint
         if settings.actuation == "power":
-            demand = thrust_for_power(self.farm, state.wind_speed, inputs.power_setpoint)
+            efficiency = self.disks.efficiency(state.wind_speed) if settings.operating_limits else 1.0
+            demand = thrust_for_power(self.farm, state.wind_speed, inputs.power_setpoint / efficiency)
         pole = lag_pole(settings.period, settings.time_constant)
         state.thrust = (pole * state.thrust + (1 - pole) * np.minimum(demand, self._ceiling(inputs))) * inputs.available
         state.gusts = next_gusts(state.gusts, state.random, settings.period, settings.correlation_time)
@@ -125,13 +119,13 @@ class StochasticCascade(Plant[StochasticCascadeSettings]):
         if not self.settings.operating_limits:
             return np.ones(len(farm))
         speed = np.clip(self.state.wind_speed, farm.each("cut_in_speed"), farm.each("cut_out_speed"))
-        return thrust_ceiling(farm, speed) * in_operating_range(farm, inputs.free_wind_speed)
+        return self.disks.ceiling(speed) * in_operating_range(farm, inputs.free_wind_speed)
 
     def _measure(self) -> PlantOutputs:
         farm, speed, thrust = self.farm, self.state.wind_speed, self.state.thrust
         power = disk_power(farm, speed, thrust)
         return PlantOutputs(
-            power=np.minimum(power, farm.rated_power) if self.settings.operating_limits else power,
+            power=self.disks.delivered(speed, power) if self.settings.operating_limits else power,
             wind_speed=speed,
             thrust=thrust_force(farm, speed, thrust),
             thrust_coefficient=thrust,

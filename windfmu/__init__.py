@@ -11,7 +11,7 @@ from windfmu._version import __version__
 if TYPE_CHECKING:
     from windfmu.cosim.ssp import export_ssp
     from windfmu.errors import SimulationError, UserError
-    from windfmu.farm import Farm, RotorTable, Turbine
+    from windfmu.farm import Farm, PowerCurve, RotorTable, Turbine
     from windfmu.host.build import build
     from windfmu.host.stepping import open_controller, open_plant
     from windfmu.model import (
@@ -41,6 +41,7 @@ __all__ = [
     "PlantInputs",
     "PlantOutputs",
     "PlantSettings",
+    "PowerCurve",
     "Result",
     "RotorTable",
     "Setpoints",
@@ -62,6 +63,7 @@ __all__ = [
 
 _HOMES = {
     "Farm": "farm",
+    "PowerCurve": "farm",
     "Result": "results.result",
     "RotorTable": "farm",
     "SimulationError": "errors",

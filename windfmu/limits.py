@@ -8,6 +8,7 @@ MAX_FILE_BYTES = 256 * 2**20  # a table; a workbook counts unpacked
 MAX_TABLE_CELLS = 40_000_000
 MAX_TABLE_COLUMNS = 100_000
 MAX_DOCUMENT_BYTES = 8 * 2**20  # a YAML, TOML or rotor file, or a layout table
+MAX_CURVE_POINTS = 5000
 MAX_NESTING = 50  # levels in YAML and TOML
 MAX_INCLUDES = 200  # YAML files that one layout draws on
 MAX_WIND_SPEED = 75.0  # m/s

@@ -42,14 +42,15 @@ class FlorisState(State):
 class Floris(Plant[FlorisSettings]):
     """NREL's FLORIS, solved anew each period, with derated, lagging and stopped turbines.
 
-    FLORIS's `simple-derating` model gives each turbine
+    As in FLORIS's `simple-derating` model, each turbine has
 
         P = min(P_limit, P_curve(V)),    C_T = C_T,curve(V) P / P_curve(V)
 
     P_limit follows the setpoint through a first-order lag. A thrust setpoint becomes the power that has this C_T.
     The wakes are steady: they change everywhere at once. Turbulence is a gust at each turbine, given to FLORIS as
     heterogeneous inflow. Without `input_file`, the wakes are FLORIS's default (GCH), there is no shear, and the
-    curves come from the farm's rotor tables.
+    curves are the farm's, or come from its rotor tables. With it, the curves are those of each turbine's own
+    operation model, with its losses from tilt.
     """
 
     settings_class = FlorisSettings

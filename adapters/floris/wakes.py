@@ -29,8 +29,10 @@ class SteadyWakes:
         flow = document["flow_field"]
         if turbulence_intensity:
             flow["turbulence_intensities"] = [turbulence_intensity]
-        self._farm, self._model = farm, FlorisModel(document)
-        self._curves = [turbine["power_thrust_table"] for turbine in document["farm"]["turbine_type"]]
+        self._model = FlorisModel(document)
+        turbines = self._model.core.farm.turbine_map
+        names = np.array([turbine.turbine_type for turbine in turbines])
+        self._types = [(turbines[first], names == names[first]) for first in np.unique(names, return_index=True)[1]]
         self._speed_map = flow.get("heterogeneous_inflow_config") or _even_map(farm)
         self._wind: object = None
         self._last: tuple[object, Solution] | None = None
@@ -40,12 +42,14 @@ class SteadyWakes:
         return len(self._speed_map["x"])
 
     def undisturbed(self, wind_speed: Floats) -> tuple[Floats, Floats]:
-        """Each turbine's power and thrust coefficient without derating, from FLORIS's tables."""
+        """Each turbine's power and thrust coefficient without derating."""
+        from adapters.floris.derating import undisturbed
+
         power, thrust = np.empty((2, len(wind_speed)))
-        for i, (speed, curve) in enumerate(zip(wind_speed, self._curves, strict=True)):
-            corrected = speed * np.cbrt(self._farm.air_density / curve["ref_air_density"])
-            power[i] = 1e3 * np.interp(corrected, curve["wind_speed"], curve["power"], 0.0, 0.0)
-            thrust[i] = np.interp(speed, curve["wind_speed"], curve["thrust_coefficient"], 0.0, 0.0)
+        for turbine, where in self._types:
+            speed = np.maximum(wind_speed[where], _CALMEST)
+            with np.errstate(all="ignore"):
+                power[where], thrust[where] = np.nan_to_num(undisturbed(turbine, speed, self._model.core.flow_field))
         return power, np.clip(thrust, 1e-4, 0.9999)
 
     def solve(self, speed: float, direction: float, gusts: Floats | None, limit: Floats) -> Solution:

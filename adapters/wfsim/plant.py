@@ -55,6 +55,8 @@ class WfSim(Plant[WfSimSettings]):
 
     def __init__(self, farm: Farm, settings: WfSimSettings | None = None) -> None:
         super().__init__(farm, settings)
+        if farm.has_curve.any():
+            log.warning("WFSim has its own actuator disks, which do not follow the turbines' curves.")
         self._flow = WfSimFlow(farm, self.settings)
 
     def close(self) -> None:

@@ -9,7 +9,10 @@ from windfmu.physics.rotor_surface import THRUST, coefficient, fine_pitch, pitch
 from windfmu.physics.turbine_design import (
     CALM,
     GAIN_HALVING_PITCH,
+    POWER_LIMIT,
+    THRUST_GAIN,
     Design,
+    correction,
     greedy_point,
     rotor_loads,
     steady_pitch,
@@ -28,7 +31,8 @@ def lag_thrust(
     if order < min(last, _FLAT_OUT):
         speed, most = greedy_point(d, surface, schedule, wind)
         pitch = steady_pitch(d, surface, schedule, wind, speed, most)
-        last = min(last, max(coefficient(surface, speed * d.radius / max(wind, CALM), pitch, THRUST), order))
+        highest = coefficient(surface, speed * d.radius / max(wind, CALM), pitch, THRUST)
+        last = min(last, max(highest * correction(d, THRUST_GAIN, wind), order))
     return order + pole * (last - order)
 
 
@@ -36,11 +40,11 @@ def lag_thrust(
 def demand_for_thrust(d: Design, surface: Floats, schedule: Floats, wind: float, speed: float, thrust: float) -> float:
     """The power at which the rotor has the thrust coefficient `thrust`. Out of its reach, that is rated power."""
     ratio = speed * d.radius / max(wind, CALM)
-    rated: float = d.rated_power
-    if thrust >= min(coefficient(surface, ratio, fine_pitch(schedule, ratio), THRUST), _FLAT_OUT):
+    rated, gain = correction(d, POWER_LIMIT, wind), correction(d, THRUST_GAIN, wind)
+    if thrust >= min(gain * coefficient(surface, ratio, fine_pitch(schedule, ratio), THRUST), _FLAT_OUT):
         return rated
-    pitch = pitch_for(surface, schedule, ratio, thrust, THRUST)
-    power: float = d.efficiency * speed * rotor_loads(d, surface, wind, speed, pitch)[0]
+    pitch = pitch_for(surface, schedule, ratio, thrust / gain, THRUST)
+    power: float = d.efficiency * speed * rotor_loads(d, surface, wind, speed, pitch, wind)[0]
     return min(max(power, 0.0), rated)
 
 

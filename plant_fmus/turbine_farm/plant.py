@@ -56,6 +56,7 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
     Its controller draws T_g = demand / (eta w_f) at the filtered speed w_f, and a gain-scheduled PI on pitch
     holds the speed. Where the wind cannot meet the demand, the pitch is fine and T_g follows k w_f^2. A thrust
     setpoint is lagged and turned into a power demand. Pitch and torque setpoints go straight to the actuators.
+    Where a turbine has power and thrust curves, gains on C_Q and C_T and a limit on the demand make it follow them.
 
     A wake leaves the fraction 1 - C_T / (2 + d / D) of the wind at the distance d, and adds turbulence. Wakes,
     gusts and changes of the free wind travel with the air. The setting `linear` replaces the turbines by eq. 1

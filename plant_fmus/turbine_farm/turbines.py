@@ -20,8 +20,10 @@ from windfmu.physics.rotor_surface import fine_pitch
 from windfmu.physics.turbine_design import (
     CALM,
     GENERATOR_SHARE,
+    POWER_LIMIT,
     Design,
     Designs,
+    correction,
     greedy_point,
     most_power,
     proportional_gain,
@@ -102,14 +104,14 @@ def settle(designs: Designs, motion: Any, wind: Floats, thrust: float, available
         s.rotor_speed = s.generator_speed = s.filtered_speed = speed
         s.wind = s.estimate = s.mean_wind = v
         s.twist, s.thrust_setpoint = s.torque / d.stiffness, thrust
-        s.deflection = rotor_loads(d, surface, v, speed, s.pitch)[1] / (d.tower_mass * d.tower_stiffness)
+        s.deflection = rotor_loads(d, surface, v, speed, s.pitch, v)[1] / (d.tower_mass * d.tower_stiffness)
 
 
 @kernel
 def _supervise(d: Design, surface: Floats, schedule: Floats, s: Any, actuation: int, order: float, hold: bool) -> None:
     """Set the power demand and the speed target."""
     speed, most = greedy_point(d, surface, schedule, s.estimate)
-    s.demand = min(order, d.rated_power)
+    s.demand = min(order, correction(d, POWER_LIMIT, s.estimate))
     if actuation == BY_THRUST:
         s.demand = demand_for_thrust(d, surface, schedule, s.estimate, speed, s.thrust_setpoint)
     if s.estimate < d.cut_in:
@@ -144,7 +146,7 @@ def _move(d: Design, surface: Floats, s: Any, wind: float, pitch: float, torque:
     relative_speed = s.generator_speed / d.rated_speed
     load = s.torque * min(10 * relative_speed, 1.0) + (1 - s.connected) * _BRAKE * d.rated_torque * relative_speed
 
-    aerodynamic, thrust = rotor_loads(d, surface, wind - s.sway, s.rotor_speed, s.pitch)
+    aerodynamic, thrust = rotor_loads(d, surface, wind - s.sway, s.rotor_speed, s.pitch, s.estimate)
     shaft = d.stiffness * s.twist + d.damping * (s.rotor_speed - s.generator_speed)
     s.rotor_speed = max(s.rotor_speed + dt * (aerodynamic - shaft) / ((1 - GENERATOR_SHARE) * d.inertia), 0.0)
     s.generator_speed += dt * (shaft - load) / (GENERATOR_SHARE * d.inertia)
@@ -198,7 +200,9 @@ def measure(designs: Designs, motion: Any) -> Readings:
         d, s = designs.records[i], motion[i]
         speed = max(s.generator_speed, 0.0)
         out.power[i] = d.efficiency * s.torque * min(10 * speed / d.rated_speed, 1.0) * speed
-        out.thrust[i] = rotor_loads(d, designs.surfaces[d.rotor], s.wind - s.sway, s.rotor_speed, s.pitch)[1]
+        out.thrust[i] = rotor_loads(d, designs.surfaces[d.rotor], s.wind - s.sway, s.rotor_speed, s.pitch, s.estimate)[
+            1
+        ]
         out.rotor_speed[i], out.pitch[i] = s.rotor_speed, s.pitch
         out.shaft_torque[i] = d.stiffness * s.twist + d.damping * (s.rotor_speed - s.generator_speed)
         out.tower_moment[i] = d.tower_mass * d.tower_stiffness * s.deflection * d.tower_height

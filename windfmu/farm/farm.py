@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Bools, Floats
 from windfmu.errors import UserError
 from windfmu.farm.names import printable
-from windfmu.farm.rotor_table import RotorTable, nrel_5mw_rotor
+from windfmu.farm.rotor_table import RotorTable
 from windfmu.farm.turbine import Turbine
 from windfmu.limits import MAX_TURBINES
+
+FORMAT_VERSION = 2  # which added the turbines' curves. Version 1 has no format_version
 
 
 class Farm:
@@ -72,6 +74,13 @@ class Farm:
         return self.each("rated_power")
 
     @cached_property
+    def has_curve(self) -> Bools:
+        """Which turbines have a power curve from the user. Read-only."""
+        flags = np.array([turbine.curve is not None for turbine in self.turbines])
+        flags.flags.writeable = False
+        return flags
+
+    @cached_property
     def types(self) -> tuple[Turbine, ...]:
         """The distinct turbine types, in order of first use."""
         return tuple(dict.fromkeys(self.turbines))
@@ -83,13 +92,11 @@ class Farm:
         types = []
         for number, turbine in enumerate(self.types):
             owner = owners.setdefault(turbine.rotor, number)
-            shared = owner != number and turbine.rotor is not nrel_5mw_rotor()
-            types.append(
-                replace(turbine, rotor=nrel_5mw_rotor()).to_dict() | {"rotor_of": owner}
-                if shared
-                else turbine.to_dict()
-            )
+            types.append(turbine.to_dict())
+            if owner != number and turbine.has_own_rotor:
+                types[-1] = {name: value for name, value in types[-1].items() if name != "rotor"} | {"rotor_of": owner}
         return {
+            "format_version": FORMAT_VERSION,
             "name": self.name,
             "air_density": self.air_density,
             "x": self.x.tolist(),
@@ -101,10 +108,18 @@ class Farm:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Farm":
+        if (version := data.get("format_version", 1)) not in range(1, FORMAT_VERSION + 1):
+            raise UserError(
+                f"The stored farm has format_version {version!r}. This windfmu reads 1 to {FORMAT_VERSION}."
+            )
         types: list[Turbine] = []
         for entry in data["types"]:
             turbine = Turbine.from_dict({name: entry[name] for name in entry if name != "rotor_of"})
-            types.append(replace(turbine, rotor=types[entry["rotor_of"]].rotor) if "rotor_of" in entry else turbine)
+            if "rotor_of" in entry:
+                turbine = replace(
+                    turbine, rotor=types[entry["rotor_of"]].rotor, min_rotor_speed=entry["min_rotor_speed"]
+                )
+            types.append(turbine)
         return cls(
             data["x"],
             data["y"],

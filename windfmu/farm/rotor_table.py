@@ -68,3 +68,20 @@ def nrel_5mw_rotor() -> RotorTable:
     """The NREL 5MW reference rotor. data/NOTICE gives its origin and licence."""
     text = files("windfmu.farm").joinpath("data/nrel_5mw_rotor.json").read_text(encoding="utf-8")
     return RotorTable(**json.loads(text))
+
+
+class FittedTable(RotorTable):
+    """A table that stands in for that of a turbine with only a power curve."""
+
+
+@cache
+def fitted_rotor(power_coefficient: float, thrust_coefficient: float, tip_speed_ratio: float) -> FittedTable:
+    """The NREL 5MW's table, stretched so that its best point has these three values."""
+    base = nrel_5mw_rotor()
+    best = base.optimum
+    return FittedTable(
+        base.pitch,
+        base.tip_speed_ratio * tip_speed_ratio / best.tip_speed_ratio,
+        base.power_coefficient * power_coefficient / best.power_coefficient,
+        base.thrust_coefficient * thrust_coefficient / best.thrust_coefficient,
+    )

@@ -1,19 +1,25 @@
 """One type of wind turbine."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from windfmu.errors import UserError
+from windfmu.farm.coefficients import BETZ_POWER
+from windfmu.farm.curve import PowerCurve
 from windfmu.farm.names import printable
-from windfmu.farm.rotor_table import RotorTable, nrel_5mw_rotor
+from windfmu.farm.rotor_table import FittedTable, RotorTable, fitted_rotor, nrel_5mw_rotor
+
+_PARTS: dict[str, Any] = {"rotor": RotorTable, "curve": PowerCurve}
+_FASTEST_IDLING = 1.5  # the tip speed ratio at cut-in, over the best one
 
 
 @dataclass(frozen=True, kw_only=True)
 class Turbine:
     """A turbine type in SI units, angles in degrees. The defaults are the NREL 5MW (Jonkman et al., 2009).
 
-    Speeds, torques and the inertia refer to the rotor shaft. Powers are electrical.
+    Speeds, torques and the inertia refer to the rotor shaft. Powers are electrical. Plants and controllers follow
+    the `curve` if there is one. A turbine with a curve and no `rotor` of its own gets a table fitted to the curve.
     """
 
     name: str = "NREL 5MW"
@@ -28,6 +34,7 @@ class Turbine:
     rated_rotor_speed: float = 122.9096 / 97
     max_pitch_rate: float = 8.0
     rotor: RotorTable = field(default_factory=nrel_5mw_rotor, repr=False)
+    curve: PowerCurve | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", printable(self.name))
@@ -45,10 +52,28 @@ class Turbine:
                 raise UserError(f"Turbine {self.name!r}: {low} must be below {high}.")
         if self.generator_efficiency > 1:
             raise UserError(f"Turbine {self.name!r}: generator_efficiency is a fraction, at most 1.")
+        if not isinstance(self.curve, PowerCurve | None):
+            raise UserError(f"Turbine {self.name!r}: curve must be a windfmu.PowerCurve.")
+        if self.rotor is nrel_5mw_rotor() or self.has_fitted_rotor:
+            object.__setattr__(self, "rotor", self._fit_rotor(self.curve) if self.curve else nrel_5mw_rotor())
+        if self.curve:  # a rotor that must turn faster than this gives no power at cut-in
+            idling = _FASTEST_IDLING * self.rotor.optimum.tip_speed_ratio * self.cut_in_speed / (self.diameter / 2)
+            object.__setattr__(self, "min_rotor_speed", min(self.min_rotor_speed, idling))
+
+    def _fit_rotor(self, curve: PowerCurve) -> RotorTable:
+        """Its best point is the curve's partial load. A fast rotor reaches its rated speed with its rated power."""
+        power, thrust = curve.partial_load(self.rotor_area)
+        power, usual = min(max(power, 0.05), BETZ_POWER), nrel_5mw_rotor().optimum.tip_speed_ratio
+        rated_wind = (self.rated_power / (0.5 * curve.air_density * self.rotor_area * power)) ** (1 / 3)
+        ratio = min(max(self.rated_rotor_speed * self.diameter / 2 / rated_wind, usual), 1.5 * usual)
+        return fitted_rotor(round(power / self.generator_efficiency, 4), round(max(thrust, 0.1), 4), round(ratio, 2))
 
     @classmethod
     def scaled(cls, diameter: float, **known: Any) -> "Turbine":
-        """A geometrically scaled NREL 5MW, with the same tip speed. Keywords replace what scaling gives."""
+        """A geometrically scaled NREL 5MW, with the same tip speed. Keywords replace what scaling gives.
+
+        A `curve` also gives the rated power, cut-in and cut-out, unless those are among the keywords.
+        """
         if not 1 <= diameter <= 1000:
             raise UserError(f"A rotor diameter is between 1 and 1000 m, not {diameter}.")
         base = cls()
@@ -62,7 +87,17 @@ class Turbine:
             "min_rotor_speed": base.min_rotor_speed / scale,
             "rated_rotor_speed": base.rated_rotor_speed / scale,
         }
+        if isinstance(curve := known.get("curve"), PowerCurve):
+            scaled |= curve.limits() | {"name": f"{diameter:g} m turbine"}
         return replace(base, **(scaled | known))
+
+    @property
+    def has_fitted_rotor(self) -> bool:
+        return isinstance(self.rotor, FittedTable)
+
+    @property
+    def has_own_rotor(self) -> bool:
+        return not (self.rotor is nrel_5mw_rotor() or self.has_fitted_rotor)
 
     @property
     def rotor_area(self) -> float:
@@ -74,11 +109,12 @@ class Turbine:
         return 1.1 * self.rated_power / (self.generator_efficiency * self.rated_rotor_speed)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data. The built-in rotor table is left out."""
-        data = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name != "rotor"}
-        return data if self.rotor is nrel_5mw_rotor() else data | {"rotor": self.rotor.to_dict()}
+        """Plain data. A built-in or fitted rotor table is left out."""
+        data = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name not in ("rotor", "curve")}
+        data |= {"curve": asdict(self.curve)} if self.curve else {}
+        return data | {"rotor": self.rotor.to_dict()} if self.has_own_rotor else data
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Turbine":
-        rotor = RotorTable(**data["rotor"]) if "rotor" in data else nrel_5mw_rotor()
-        return cls(**{name: value for name, value in data.items() if name != "rotor"}, rotor=rotor)
+        parts = {name: kind(**data[name]) for name, kind in _PARTS.items() if name in data}
+        return cls(**(data | parts))

@@ -1,6 +1,7 @@
 """The base classes of controllers and plants."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.model.ports import ControllerInputs, PlantInputs, PlantOutputs, Setpoints
 from windfmu.model.signals import SETPOINTS, Actuation, Signal, along, signals
-from windfmu.physics.disk import thrust_ceiling, thrust_for_power
+from windfmu.physics.power_curve import Disks
 from windfmu.settings import Settings, setting
 
 MAX_SEED = 2**31 - 1
@@ -151,9 +152,14 @@ class Plant(Model[P], ABC):
     def step(self, inputs: PlantInputs) -> PlantOutputs:
         """Advance by one period and measure."""
 
+    @cached_property
+    def disks(self) -> Disks:
+        """The turbines as actuator disks, which keep to the user's curves."""
+        return Disks(self.farm)
+
     def thrust_demand(self, inputs: PlantInputs, wind_speed: Floats) -> Floats:
-        """The thrust coefficient that ideal disks in `wind_speed` aim for, within their limits."""
+        """The thrust coefficient that actuator disks in `wind_speed` aim for, within their limits."""
         demand = inputs.thrust_coefficient_setpoint
         if self.settings.actuation == "power":
-            demand = thrust_for_power(self.farm, wind_speed, inputs.power_setpoint)
-        return np.minimum(demand, thrust_ceiling(self.farm, wind_speed)) * inputs.available
+            demand = self.disks.thrust_for(wind_speed, inputs.power_setpoint)
+        return np.minimum(demand, self.disks.ceiling(wind_speed)) * inputs.available

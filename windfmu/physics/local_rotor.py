@@ -17,6 +17,7 @@ from windfmu.farm import Farm, RotorTable
 from windfmu.farm.coefficients import induction_from_thrust
 from windfmu.jit import kernel
 from windfmu.physics.disk import wind_power
+from windfmu.physics.power_curve import announce_fitted_rotors
 from windfmu.physics.rotor_control import FEATHERED
 
 TORQUE, INDUCTION, THRUST = 0, 1, 2
@@ -56,6 +57,7 @@ def corrected_induction(thrust_coefficient: Floats) -> Floats:
 
 
 def local_tables(farm: Farm) -> LocalTables:
+    announce_fitted_rotors(farm)
     rotors = tuple(dict.fromkeys(turbine.rotor for turbine in farm.types))
     table = np.array([rotors.index(turbine.rotor) for turbine in farm.turbines])
     radius = farm.diameter / 2

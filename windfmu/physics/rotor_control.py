@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.farm import Farm
+from windfmu.farm import Farm, Turbine
 from windfmu.physics.disk import wind_power
+from windfmu.physics.power_curve import Schedules, power_gain_and_limit, sampled_speeds, users_curves
 
 MIN_PITCH, FEATHERED = -10.0, 90.0  # deg
 _SPEED_RECOVERY_TIME = 8.0  # s
@@ -50,6 +51,28 @@ class _Tables:
             resampled.append(pchip_interpolate(rotor.tip_speed_ratio, columns, ratio))
         return np.array(resampled)
 
+    @cached_property
+    def corrections(self) -> Schedules:
+        """The gain on the table's torque, the limit on power and the gain on thrust that give the user's curves."""
+
+        def tabulate(turbine: Turbine) -> tuple[Floats, ...]:
+            wind, density = sampled_speeds(turbine), self.farm.air_density
+            if not turbine.curve:
+                return wind, *np.outer([1.0, turbine.rated_power, 1.0], np.ones(len(wind)))
+            alone = _Tables(Farm([0.0], [0.0], turbine, air_density=density))
+            table = alone.curves(wind, alone.scheduled_speed(wind))
+            flow = np.maximum(wind_power(alone.farm, wind) * turbine.generator_efficiency, 1e-9)
+            _, power, thrust = users_curves(turbine, density, wind)
+            gain, limit = power_gain_and_limit(power, table.power.max(axis=1) * flow)
+            reached = _where_falling(table.power, power / (gain * flow), table.thrust)
+            return wind, gain, limit, thrust / np.maximum(reached, 1e-3)
+
+        return Schedules(self.farm, tabulate)
+
+    def scheduled_speed(self, wind_speed: Floats) -> Floats:
+        best = self.best_ratio * wind_speed / (self.farm.diameter / 2)
+        return np.clip(best, self.farm.each("min_rotor_speed"), self.farm.each("rated_rotor_speed"))
+
     def curves(self, wind_speed: Floats, rotor_speed: Floats) -> _Curves:
         ratio = rotor_speed * self.farm.diameter / 2 / np.maximum(wind_speed, 1e-3)
         place = np.interp(ratio, self.ratio, np.arange(len(self.ratio)))
@@ -69,8 +92,31 @@ def fine_pitch(farm: Farm) -> Floats:
 
 def scheduled_speed(farm: Farm, wind_speed: Floats) -> Floats:
     """The rotor speed of the best tip speed ratio, within each turbine's range."""
-    best = _tables(farm).best_ratio * wind_speed / (farm.diameter / 2)
-    return np.clip(best, farm.each("min_rotor_speed"), farm.each("rated_rotor_speed"))
+    return _tables(farm).scheduled_speed(wind_speed)
+
+
+def torque_gain(farm: Farm, wind_speed: Floats) -> Floats | float:
+    """The factor on the rotor table's torque with which each turbine gives the user's power curve."""
+    return _tables(farm).corrections(wind_speed) if farm.has_curve.any() else 1.0
+
+
+def thrust_gain(farm: Farm, wind_speed: Floats) -> Floats | float:
+    """The same for the table's thrust and the user's thrust curve."""
+    return _tables(farm).corrections(wind_speed, 2) if farm.has_curve.any() else 1.0
+
+
+def table_thrust(farm: Farm, wind_speed: Floats, rotor_speed: Floats, pitch: Floats) -> Floats:
+    """The rotor tables' thrust coefficient, without that gain. Pitch is held within the range that control uses."""
+    curves, rows = _tables(farm).curves(wind_speed, rotor_speed), np.arange(len(farm))
+    place = np.interp(pitch, curves.pitch, np.arange(len(curves.pitch)))
+    column = np.minimum(place.astype(int), len(curves.pitch) - 2)
+    here, beyond = curves.thrust[rows, column], curves.thrust[rows, column + 1]
+    fading = np.clip((FEATHERED - pitch) / max(FEATHERED - curves.pitch[-1], 1.0), 0.0, 1.0)
+    return np.asarray(np.maximum(here + (place - column) * (beyond - here), 0.0) * fading)
+
+
+def _power_limit(farm: Farm, wind_speed: Floats) -> Floats:
+    return _tables(farm).corrections(wind_speed, 1) if farm.has_curve.any() else farm.rated_power
 
 
 def steady_power(farm: Farm, wind_speed: Floats, thrust_coefficient: Floats | None = None) -> Floats:
@@ -78,11 +124,12 @@ def steady_power(farm: Farm, wind_speed: Floats, thrust_coefficient: Floats | No
     curves = _tables(farm).curves(wind_speed, scheduled_speed(farm, wind_speed))
     coefficient = curves.power.max(axis=1)
     if thrust_coefficient is not None:
+        thrust_coefficient = thrust_coefficient / thrust_gain(farm, wind_speed)
         at_best = curves.thrust[np.arange(len(farm)), curves.power.argmax(axis=1)]
         derated = _where_falling(curves.thrust, thrust_coefficient, curves.power)
         coefficient = np.where(thrust_coefficient < at_best, derated, coefficient)
     power = coefficient * wind_power(farm, wind_speed) * farm.each("generator_efficiency")
-    return np.asarray(np.clip(power, 0.0, farm.rated_power))
+    return np.asarray(np.clip(power * torque_gain(farm, wind_speed), 0.0, _power_limit(farm, wind_speed)))
 
 
 def pitch_and_torque(farm: Farm, wind_speed: Floats, rotor_speed: Floats, power: Floats) -> tuple[Floats, Floats]:
@@ -92,7 +139,8 @@ def pitch_and_torque(farm: Farm, wind_speed: Floats, rotor_speed: Floats, power:
     K omega^2 through the best point at the scheduled speed, so an excessive demand cannot stall the rotor.
     """
     tables, scheduled = _tables(farm), np.maximum(scheduled_speed(farm, wind_speed), 1e-3)
-    flow = np.maximum(wind_power(farm, wind_speed), 1e-9)
+    flow = np.maximum(wind_power(farm, wind_speed) * torque_gain(farm, wind_speed), 1e-9)
+    power = np.minimum(power, _power_limit(farm, wind_speed)) if farm.has_curve.any() else power
     demand = power / farm.each("generator_efficiency")
     slowest = farm.each("min_rotor_speed")
     engaged = np.clip((rotor_speed - 0.8 * slowest) / (0.15 * slowest + 1e-9), 0.0, 1.0)

@@ -13,10 +13,20 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.farm import Farm, Turbine
 from windfmu.jit import kernel
+from windfmu.physics.power_curve import (
+    SAMPLES,
+    announce_fitted_rotors,
+    power_gain_and_limit,
+    sampled_speeds,
+    users_curves,
+)
 from windfmu.physics.rotor_surface import THRUST, TORQUE, coefficient, fine_pitch, pitch_for, resample
 
 Design = Any
-"""One turbine's record of `_constants`."""
+"""One turbine's record of `_constants`, and its `corrections`."""
+
+# The rows of `corrections`, from cut-in to cut-out. With them, a turbine that runs flat out gives the user's curves.
+TORQUE_GAIN, THRUST_GAIN, POWER_LIMIT = range(3)
 
 _GEAR_RATIO = 97.0
 GENERATOR_SHARE = 1 / (1 + 3.5444e7 / (_GEAR_RATIO**2 * 534.116))  # of the inertia
@@ -56,6 +66,7 @@ def _constants(turbine: Turbine, air_density: float) -> dict[str, float]:
         "min_speed": turbine.min_rotor_speed,
         "cut_in": turbine.cut_in_speed,
         "cut_out": turbine.cut_out_speed,
+        "has_curve": float(turbine.curve is not None),
         "time_scale": time_scale,
         "inertia": inertia,
         "stiffness": 8.67637e8 * inertia / nrel.inertia / time_scale**2,
@@ -77,20 +88,74 @@ def _constants(turbine: Turbine, air_density: float) -> dict[str, float]:
 
 
 def farm_designs(farm: Farm) -> Designs:
+    announce_fitted_rotors(farm)
     rotors = list(dict.fromkeys(turbine.rotor for turbine in farm.types))
-    constants = {turbine: _constants(turbine, farm.air_density) for turbine in farm.types}
-    layout = [("rotor", np.int64), *((name, np.float64) for name in constants[farm.types[0]])]
-    records = [(rotors.index(turbine.rotor), *constants[turbine].values()) for turbine in farm.turbines]
-    surfaces, schedules = zip(*map(resample, rotors), strict=True)
-    return Designs(np.array(records, dtype=layout), np.array(surfaces), np.array(schedules))
+    constants = [_constants(turbine, farm.air_density) for turbine in farm.types]
+    scalars = [("rotor", np.int64), *((name, np.float64) for name in constants[0])]
+    rows = [
+        (rotors.index(turbine.rotor), *own.values(), 1.0) for turbine, own in zip(farm.types, constants, strict=True)
+    ]
+    records = np.array(rows, dtype=[*scalars, ("corrections", np.float64, (3, SAMPLES))])
+    surfaces, schedules = (np.array(part) for part in zip(*map(resample, rotors), strict=True))
+    for number, turbine in enumerate(farm.types):
+        if turbine.curve:
+            _follow_curves(Designs(records[number : number + 1], surfaces, schedules), turbine, farm.air_density)
+    numbers = {turbine: number for number, turbine in enumerate(farm.types)}
+    return Designs(records[[numbers[turbine] for turbine in farm.turbines]], surfaces, schedules)
+
+
+def _follow_curves(one: Designs, turbine: Turbine, air_density: float) -> None:
+    """Fill in the `corrections` of one turbine."""
+    wind, power, thrust = users_curves(turbine, air_density, sampled_speeds(turbine))
+    power = np.maximum(power, 1e-6 * turbine.rated_power)  # with no torque at all, a rotor has no steady speed
+    corrections = one.records["corrections"][0]
+    corrections[POWER_LIMIT] = turbine.rated_power
+    corrections[[TORQUE_GAIN, POWER_LIMIT]] = power_gain_and_limit(power, _steady_rotor(one, wind, power)[0])
+    corrections[THRUST_GAIN] = thrust / np.maximum(_steady_rotor(one, wind, power)[1], 1e-3)
 
 
 @kernel
-def rotor_loads(d: Design, surface: Floats, wind: float, speed: float, pitch: float) -> tuple[float, float]:
-    """Aerodynamic torque and thrust."""
+def _steady_rotor(one: Designs, wind: Floats, power: Floats) -> Floats:
+    """In each wind: the rotor's most power at the speed where the torque law draws `power`, and its C_T flat out."""
+    d, found = one.records[0], np.empty((2, len(wind)))
+    surface, schedule = one.surfaces[d.rotor], one.schedules[d.rotor]
+    for k in range(len(wind)):
+        low, high, v = 0.0, d.rated_speed, max(wind[k], CALM)
+        for _ in range(40):
+            speed = 0.5 * (low + high)
+            if d.efficiency * speed * min(torque_law(d, speed), d.max_torque) <= power[k]:
+                low = speed
+            else:
+                high = speed
+        found[0, k] = most_power(d, surface, schedule, v, high)
+        speed, most = greedy_point(d, surface, schedule, v)
+        pitch = steady_pitch(d, surface, schedule, v, speed, most)
+        found[1, k] = coefficient(surface, speed * d.radius / v, pitch, THRUST)
+    return found
+
+
+@kernel
+def correction(d: Design, row: int, wind: float) -> float:
+    """One of the `corrections` in a steady wind, held beyond cut-in and cut-out."""
+    if not d.has_curve:
+        return d.rated_power if row == POWER_LIMIT else 1.0
+    place = min((wind - d.cut_in) / (d.cut_out - d.cut_in), 1.0) * (SAMPLES - 1) if wind > d.cut_in else 0.0
+    k = min(int(place), SAMPLES - 2)
+    value: float = d.corrections[row, k] + (place - k) * (d.corrections[row, k + 1] - d.corrections[row, k])
+    return value
+
+
+@kernel
+def rotor_loads(
+    d: Design, surface: Floats, wind: float, speed: float, pitch: float, smoothed_wind: float
+) -> tuple[float, float]:
+    """Aerodynamic torque and thrust. The corrections go by the smoothed wind, so that a gust meets only the table."""
     ratio, force = speed * d.radius / max(wind, CALM), d.pressure * max(wind, 0.0) ** 2
     torque = force * d.radius * coefficient(surface, ratio, pitch, TORQUE)
-    return torque, force * coefficient(surface, ratio, pitch, THRUST)
+    thrust = force * coefficient(surface, ratio, pitch, THRUST)
+    if d.has_curve:
+        return torque * correction(d, TORQUE_GAIN, smoothed_wind), thrust * correction(d, THRUST_GAIN, smoothed_wind)
+    return torque, thrust
 
 
 @kernel
@@ -124,22 +189,23 @@ def proportional_gain(d: Design, target: float) -> float:
 @kernel
 def greedy_point(d: Design, surface: Floats, schedule: Floats, wind: float) -> tuple[float, float]:
     """Steady rotor speed and power under a demand for rated power."""
-    low, high, torque = 0.0, d.rated_speed, 0.0
+    low, high, torque, limit = 0.0, d.rated_speed, 0.0, correction(d, POWER_LIMIT, wind)
     for _ in range(40):
         speed = 0.5 * (low + high)
-        torque = min(torque_law(d, speed), d.rated_power / (d.efficiency * speed), d.max_torque)
+        torque = min(torque_law(d, speed), limit / (d.efficiency * speed), d.max_torque)
         pitch = fine_pitch(schedule, speed * d.radius / max(wind, CALM))
-        if rotor_loads(d, surface, wind, speed, pitch)[0] > torque:
+        if rotor_loads(d, surface, wind, speed, pitch, wind)[0] > torque:
             low = speed
         else:
             high = speed
-    return high, min(d.efficiency * torque * high, d.rated_power)
+    return high, min(d.efficiency * torque * high, limit)
 
 
 @kernel
 def steady_pitch(d: Design, surface: Floats, schedule: Floats, wind: float, speed: float, power: float) -> float:
     wind = max(wind, CALM)
     wanted = power / (d.efficiency * speed * d.pressure * d.radius * wind**2)
+    wanted /= max(correction(d, TORQUE_GAIN, wind), 1e-9)
     return pitch_for(surface, schedule, speed * d.radius / wind, wanted, TORQUE)
 
 
@@ -147,5 +213,5 @@ def steady_pitch(d: Design, surface: Floats, schedule: Floats, wind: float, spee
 def most_power(d: Design, surface: Floats, schedule: Floats, wind: float, speed: float) -> float:
     """What the rotor gives at this speed and fine pitch, whatever the rating."""
     pitch = fine_pitch(schedule, speed * d.radius / max(wind, CALM))
-    power: float = d.efficiency * speed * rotor_loads(d, surface, wind, speed, pitch)[0]
+    power: float = d.efficiency * speed * rotor_loads(d, surface, wind, speed, pitch, wind)[0]
     return power

@@ -59,12 +59,12 @@ def linearize(designs: Designs, wind: Floats, speed: Floats, demand: Floats) -> 
         generator = power / (d.efficiency * w)
         states[i, PITCH], states[i, SPEED], states[i, FILTERED_SPEED] = pitch, w, w
         inputs[i, DEMAND], inputs[i, WIND] = power, v
-        outputs[i, THRUST_FORCE] = rotor_loads(d, surface, v, w, pitch)[1]
+        outputs[i, THRUST_FORCE] = rotor_loads(d, surface, v, w, pitch, v)[1]
         outputs[i, SHAFT_TORQUE], outputs[i, POWER] = generator, power
 
         for dv, dw, dp, column in ((0.0, 0.0, 0.25, PITCH), (0.0, 0.01 * w, 0.0, SPEED), (0.01 * v, 0.0, 0.0, -1)):
-            above = rotor_loads(d, surface, v + dv, w + dw, pitch + dp)
-            below = rotor_loads(d, surface, v - dv, w - dw, pitch - dp)
+            above = rotor_loads(d, surface, v + dv, w + dw, pitch + dp, v)
+            below = rotor_loads(d, surface, v - dv, w - dw, pitch - dp, v)
             torque, thrust = (above[0] - below[0]) / (2 * (dv + dw + dp)), (above[1] - below[1]) / (2 * (dv + dw + dp))
             dynamic, direct = (a, c) if column >= 0 else (b, through)  # the wind is the last input
             dynamic[i, SPEED, column] = torque / d.inertia

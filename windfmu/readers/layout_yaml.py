@@ -12,7 +12,7 @@ from windfmu.readers.document import Node, is_file, read_yaml
 from windfmu.readers.options import LayoutOptions
 from windfmu.readers.raw_layout import RawLayout
 from windfmu.readers.text import quoted
-from windfmu.readers.turbines import FLORIS_LIBRARY, Facts, TurbineMaker, described_turbine, library_turbine
+from windfmu.readers.turbines import FLORIS_LIBRARY, Facts, TurbineMaker
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,8 @@ def read_layout_yaml(path: Path, options: LayoutOptions, maker: TurbineMaker) ->
         return _floris(root, maker)
     farms = (root.get("wind_farm") or root).items(_MAX_LAYOUTS)
     if any(farm.get("layouts") for farm in farms):
-        return _windio(root, farms, options)
-    if root.get("rotor_diameter"):
+        return _windio(root, farms, options, maker)
+    if (root.get("assembly") or root).get("rotor_diameter"):
         raise root.error("this describes a turbine, with no positions. Give it as turbine.file, beside a layout.")
     raise root.error(
         "there is no layout here. A windIO file needs wind_farm or layouts, and a FLORIS input needs farm."
@@ -60,16 +60,16 @@ def _floris(root: Node, maker: TurbineMaker) -> RawLayout:
     @cache
     def facts(entry: Node) -> Facts:
         if not isinstance(entry.value, str):
-            return described_turbine(entry)
+            return maker.described(entry, root)
         name, library = entry.value, farm.get("turbine_library_path")
         file = name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml"
         if library and is_file(own := farm.folder / library.text() / file):
-            return described_turbine(entry.include(own))
-        if known := library_turbine(name.removesuffix(".yaml")):
+            return maker.described(entry.include(own), root)
+        if known := maker.from_floris_library(entry, root):
             return known
         for folder in (farm.folder, farm.folder / "turbine_library"):
             if is_file(folder / file):
-                return described_turbine(entry.include(folder / file))
+                return maker.described(entry.include(folder / file), root)
         if not maker.has_diameter:
             raise entry.error(
                 f"the turbine {quoted(name)} is not among {', '.join(FLORIS_LIBRARY)}. "
@@ -86,7 +86,7 @@ def _floris(root: Node, maker: TurbineMaker) -> RawLayout:
     return site
 
 
-def _windio(root: Node, farms: list[Node], options: LayoutOptions) -> RawLayout:
+def _windio(root: Node, farms: list[Node], options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
     """The farms of a list share a site and are joined. The layouts of one farm are alternatives."""
     choices = [(farm, layout) for farm in farms for layout in _layouts(farm.need("layouts"))]
     if options.layout > len(choices) or (len(choices) > len(farms) and not options.layout):
@@ -98,7 +98,7 @@ def _windio(root: Node, farms: list[Node], options: LayoutOptions) -> RawLayout:
     elif len(choices) > 1:
         log.warning("%s: its %d farms are joined into one. farm.layout picks one of them.", root.place, len(choices))
     site = RawLayout(np.empty(0), np.empty(0), "", [], [], [])
-    described, systems = cache(described_turbine), set()
+    described, systems = cache(maker.described), set()
     for farm, layout in choices:
         coordinates = layout.need("coordinates")
         x, y, places = _positions(coordinates, "x", "y")
@@ -129,15 +129,16 @@ def _layouts(node: Node) -> list[Node]:
 
 def _types(farm: Node, layout: Node, count: int) -> list[Node | None]:
     catalogue, chosen = farm.get("turbine_types"), layout.get("turbine_types")
+    only = farm.get("turbines") or farm.get("turbine")
     if not (chosen and catalogue):
-        if catalogue and not farm.get("turbines"):
+        if catalogue and not only:
             entries = (
                 list(catalogue.value.values()) if isinstance(catalogue.value, dict) else catalogue.items(MAX_TURBINES)
             )
             if len(entries) != 1:
                 raise layout.error("the layout needs turbine_types, to say which type stands at each position.")
             return [entries[0].resolved()] * count
-        return [farm.get("turbines")] * count
+        return [only] * count
     listed = catalogue.items(MAX_TURBINES) if isinstance(catalogue.value, list) else []
     by_position = {str(index): entry for index, entry in enumerate(listed)}
     types: list[Node | None] = []

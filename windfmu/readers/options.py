@@ -72,13 +72,16 @@ class LayoutOptions(TableOptions):
     layout: int = setting(0, "Which layout of a windIO file that has several, counted from 1", low=0)
 
 
-class TurbineOptions(Settings):
+class TurbineOptions(TableOptions):
     """The section `turbine`. What is set here holds for every turbine, whatever the layout says."""
 
-    file: str = setting("", "A windIO or FLORIS turbine file, in place of the layout's turbines", path=True)
+    section: ClassVar[str] = "turbine"
+
+    file: str = setting("", "A windIO, FLORIS or WAsP turbine, or a table of curves, for all positions", path=True)
+    curve: int = setting(0, "Which curve of a file that has several, counted from 1", low=0)
     diameter: float = setting(0.0, "Rotor diameter; 0 keeps the layout's", unit="m", low=0, high=1000)
     hub_height: float = setting(0.0, "0 keeps the layout's, or scales with the diameter", unit="m", low=0, high=1000)
     rated_power: float = setting(0.0, "0 keeps the layout's, or scales with the rotor area", unit="W", low=0, high=1e9)
     rotor_table: str = setting(
-        "", "Power and thrust coefficients in ROSCO's format, in place of the NREL 5MW's", path=True
+        "", "Power and thrust coefficients in ROSCO's format, in place of the NREL 5MW's or a fitted one", path=True
     )
