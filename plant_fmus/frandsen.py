@@ -91,7 +91,7 @@ class Frandsen(Plant[FrandsenPlantSettings]):
         state.wind_speed = free * now.speed[:, 0]
         power = wind_power(farm, free) * now.power[:, 0]
         if self.settings.linear:
-            power = power * self.disks.efficiency(state.wind_speed)
+            power *= self.disks.efficiency(state.wind_speed)
         else:
             power = self.disks.delivered(state.wind_speed, np.maximum(power, 0.0))
         return PlantOutputs(

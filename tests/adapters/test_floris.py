@@ -3,12 +3,14 @@ import sys
 import numpy as np
 import pytest
 import yaml
-from support import closed_loop, farm_power, make, plant_inputs, rms
+from support import ROOT, closed_loop, farm_power, make, plant_inputs, rms
 
 import windfmu
 from windfmu import Farm, Turbine, UserError
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.model.regulation import synthetic_regulation
+from windfmu.readers.turbine_yaml import floris_library
+from windfmu.scenario.loading import load_scenario
 from windfmu.state import decode, encode
 
 ROW = grid(1, 3, 882, 0, 126)
@@ -124,3 +126,49 @@ def test_it_runs_as_an_fmu(floris):
     farm = builtin_farm("rows-10")
     assert result.metrics["greedy_power"] == pytest.approx(make("floris", farm).start(plant_inputs(farm)).power.sum())
     assert result.metrics["rmse_relative"] < 0.02
+
+
+def test_the_built_in_turbine_is_flat_from_rated_wind_to_cut_out(floris):
+    farm = Farm([0], [0])
+    plant = make("floris", farm)
+    assert [plant.start(plant_inputs(farm, v)).power[0] for v in (12, 17.3, 24.6, 25)] == pytest.approx([5e6] * 4)
+
+
+def test_a_leaning_turbine_keeps_its_loss(floris):
+    file = ROOT / "tests" / "readers" / "turbines" / "tilted_floris.yaml"
+    settings = {"plant.input_file": file, "wind.speed": 8, "plant.time_constant": 0}
+    result = windfmu.run(controller="greedy", plant="floris", farm=file, duration=3, settings=settings, in_process=True)
+    assert [result["farm_power"][-1], result.metrics["greedy_power"]] == pytest.approx([1.691e6] * 2, rel=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("turbine", "changes"),
+    [
+        ("iea_15MW_floating_multi_dim_cp_ct", {}),
+        ("nrel_5MW", {"operation_model": "peak-shaving"}),
+        ("nrel_5MW", {"operation_model": "mixed"}),
+        ("nrel_5MW", {"correct_cp_ct_for_tilt": True, "floating_tilt_table": {"wind_speed": [0, 30], "tilt": [5, 35]}}),
+    ],
+)
+def test_flat_out_it_equals_floris_on_the_same_input(floris, tmp_path, turbine, changes):
+    document = floris.FlorisModel.get_defaults()
+    own = yaml.safe_load((floris_library() / f"{turbine}.yaml").read_text()) | changes
+    document["farm"] = {"layout_x": [0.0, 1300.0], "layout_y": [0.0, 60.0], "turbine_type": [own]}
+    document["flow_field"] |= {"wind_speeds": [10.5], "wind_directions": [270.0], "turbulence_intensities": [0.12]}
+    document["flow_field"] |= {"air_density": 1.15, "multidim_conditions": {"Tp": 2.5, "Hs": 3.01}}
+    (file := tmp_path / "input.yaml").write_text(yaml.safe_dump(document))
+    model = floris.FlorisModel(file)
+    model.run()
+    farm = load_scenario(farm=file).load_farm()
+    plant = make("floris", farm, input_file=str(file), time_constant=0)
+    for now in (plant.start(plant_inputs(farm, 10.5)), plant.step(plant_inputs(farm, 10.5))):
+        assert now.power == pytest.approx(model.get_turbine_powers()[0], rel=1e-9)
+        assert now.thrust_coefficient == pytest.approx(model.get_turbine_thrust_coefficients()[0], rel=1e-9)
+    half = plant.step(plant_inputs(farm, 10.5, power=now.power / 2))
+    assert half.thrust_coefficient[0] == pytest.approx(now.thrust_coefficient[0] / 2)
+
+
+def test_a_file_whose_turbines_exceed_the_farms_rating_is_refused(floris, input_file):
+    farm = Farm([0, 900], [0, 40], [Turbine.scaled(198), Turbine(rated_power=4e6)])
+    with pytest.raises(UserError, match="Add --farm"):
+        make("floris", farm, input_file=str(input_file))

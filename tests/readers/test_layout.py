@@ -157,7 +157,8 @@ def test_windio_with_includes(write):
     farm = read(write("site: !include absent.nc\nwind_farm: !include f\\farm.yaml\n", "system.YML"))
     assert_allclose([farm.x, farm.y], POSITIONS)
     known = {"name": "small", "hub_height": 70, "rated_power": 2e6, "cut_in_speed": 4, "cut_out_speed": 22}
-    assert (farm.name, farm.types) == ("mine", (Turbine.scaled(80, **known),))
+    assert (farm.name, farm.types) == ("mine", (Turbine.scaled(80, **known, curve=farm.types[0].curve),))
+    assert_allclose(farm.types[0].curve.at([4, 8, 22], 1.225)[0], [1e5, 1.05e6, 2e6])
 
 
 def test_a_turbine_file_serves_a_bare_layout(write):
@@ -201,14 +202,19 @@ def test_floris_turbines_by_name_file_and_version_3(write):
 
 
 @pytest.mark.parametrize("name", FLORIS_LIBRARY)
-def test_the_library_figures_are_floris_own(write, name):
+def test_the_library_figures_are_floris_own(write, name, monkeypatch, caplog):
     if not (spec := importlib.util.find_spec("floris")):
         pytest.skip("floris is not installed")
     file = f"{spec.submodule_search_locations[0]}/turbine_library/{name}.yaml"
-    ours, theirs = (read(write(floris(f"[{name}]"), "a.yaml"), turbine).types[0] for turbine in ({}, {"file": file}))
-    compared = ["diameter", "hub_height"]
-    if "multi_dim" not in name:  # their curves are in a CSV file
-        compared += ["rated_power", "cut_in_speed", "cut_out_speed", "rated_rotor_speed", "generator_efficiency"]
+    path = write(floris(f"[{name}]"), "a.yaml")
+    theirs = read(path, {"file": file}).types[0]
+    assert read(path).types[0].curve == theirs.curve is not None
+    monkeypatch.setattr("windfmu.readers.turbines.floris_library", lambda: None)
+    ours = read(path).types[0]
+    assert "come with FLORIS" in caplog.text
+    compared = ["diameter", "hub_height", "rated_power", "cut_in_speed", "cut_out_speed"]
+    if "multi_dim" not in name:  # their files do not state these
+        compared += ["rated_rotor_speed", "generator_efficiency"]
     assert_allclose([getattr(ours, field) for field in compared], [getattr(theirs, field) for field in compared])
 
 

@@ -63,3 +63,9 @@ def test_a_serialized_state_restores_and_steps_on(name):
     assert before.all()
     assert outputs[signal] == pytest.approx(before, rel=0.3)
     assert not np.any(outputs.get("status", 0))
+
+
+def test_a_stored_farm_keeps_its_curves():
+    farm = load_scenario(STORED.with_name("version-2") / "farm_with_curves.toml").load_farm()
+    assert farm.has_curve.tolist() == [True, False]
+    assert farm.turbines[0].curve.at(8, 1.225) == (1.8e6, 0.8)

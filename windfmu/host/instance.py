@@ -196,7 +196,7 @@ class Instance:
     def step(self, signals: Mapping[str, Floats], time: float, step: float) -> None:
         """Take the inputs from `signals`, where it has them, and advance."""
         with self._explained():
-            reached = time
+            reached: float | None = time
             if not self._ended:
                 self._write(signals)
                 self._ended, reached = self._do_step(time, step)
@@ -216,8 +216,8 @@ class Instance:
             if self._version == 2:
                 fmu.fmi2DoStep(fmu.component, time, step, True)
             else:
-                answers = map(ctypes.byref, (ctypes.c_bool(), ended, ctypes.c_bool(), reached))
-                fmu.fmi3DoStep(fmu.component, time, step, True, *answers)
+                flags = (ctypes.byref(flag) for flag in (ctypes.c_bool(), ended, ctypes.c_bool()))
+                fmu.fmi3DoStep(fmu.component, time, step, True, *flags, ctypes.byref(reached))
             return ended.value, reached.value if ended.value else None
         except FMICallException as error:
             if error.status != fmi2.fmi2Discard:

@@ -41,7 +41,7 @@ def read_farm(path: Path, options: LayoutOptions, turbine: TurbineOptions) -> Fa
 def with_turbine_options(farm: Farm, turbine: TurbineOptions) -> Farm:
     """A farm that did not come from a file, with the `turbine` settings applied."""
     maker = TurbineMaker(turbine)
-    if not (maker.given or maker.model):
+    if not (maker.given or turbine.file):
         return farm
     types: dict[Turbine, Turbine] = {old: maker.make(facts_of(old), f"Farm {farm.name!r}") for old in farm.types}
     turbines = [types[old] for old in farm.turbines]
