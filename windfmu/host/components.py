@@ -99,7 +99,9 @@ class ExportedComponent(Component):
                 f"{farm.name} has {len(farm)}. Give the same --farm to `windfmu build` and to this command."
             )
         same_places = np.allclose([x - farm.x, y - farm.y], [[x[0] - farm.x[0]], [y[0] - farm.y[0]]], rtol=0, atol=1.0)
-        if not (same_places and np.allclose(Farm.from_dict(stored["farm"]).diameter, farm.diameter)):
+        own = Farm.from_dict(stored["farm"])
+        same_curves = all(a.curve == b.curve for a, b in zip(own.turbines, farm.turbines, strict=True))
+        if not (same_places and same_curves and np.allclose(own.diameter, farm.diameter)):
             log.warning("%s was exported for another farm (%s) and keeps it.", self.name, stored["farm"]["name"])
         self._parameters = Parameters(file.description, role, file.path.name, inputs_too=False)
         self._given = self.settings = self._parameters.parse(given)

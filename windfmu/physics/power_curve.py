@@ -128,9 +128,10 @@ class Disks:
 
     def delivered(self, wind_speed: ArrayLike, ideal_power: Floats) -> Floats:
         """The power of turbines whose ideal disks give `ideal_power`."""
-        farm = self._farm
-        most = np.where(farm.has_curve, curve_power(farm, wind_speed), farm.rated_power) if self._any_curve else None
-        return np.minimum(self.efficiency(wind_speed) * ideal_power, farm.rated_power if most is None else most)
+        farm, most = self._farm, self._farm.rated_power
+        if self._any_curve:
+            most = np.where(farm.has_curve, curve_power(farm, wind_speed), most)
+        return np.minimum(self.efficiency(wind_speed) * ideal_power, most)
 
     def thrust_for(self, wind_speed: ArrayLike, power: Floats) -> Floats:
         return thrust_for_power(self._farm, wind_speed, power / self.efficiency(wind_speed))
