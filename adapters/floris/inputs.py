@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from scipy.interpolate import RegularGridInterpolator
 
 from windfmu.arrays import Floats
@@ -16,6 +17,7 @@ from windfmu.physics.rotor_control import pitch_and_torque, scheduled_speed, ste
 from windfmu.readers.curve_table import read_curve_table
 from windfmu.readers.document import read_yaml
 from windfmu.readers.options import TurbineOptions
+from windfmu.readers.text import read_text
 
 log = logging.getLogger(__name__)
 
@@ -48,16 +50,16 @@ def floris_input(farm: Farm, file: str) -> dict[str, Any]:
 
 def _from_file(path: Path, farm: Farm) -> dict[str, Any]:
     from floris.core import Core
-    from floris.utilities import load_yaml
 
     from adapters.floris.derating import derated
 
-    read_yaml(path)  # for the limits on size and nesting, which FLORIS's own parser lacks
     try:
-        document: dict[str, Any] = load_yaml(path) | {"logging": _QUIET}
+        document: dict[str, Any] = _load(path, ()) | {"logging": _QUIET}
         if library := document["farm"].get("turbine_library_path"):
             document["farm"]["turbine_library_path"] = (path.parent / library).absolute()
         turbines = Core.from_dict(document).farm.turbine_definitions
+    except UserError:
+        raise
     except Exception as error:  # FLORIS raises whatever its parser meets
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
         raise UserError(f"FLORIS cannot read {path} ({cause}). plant.input_file takes a FLORIS 4 input.") from error
@@ -79,6 +81,19 @@ def _from_file(path: Path, farm: Farm) -> dict[str, Any]:
         speed_map["speed_multipliers"] = speed_map["speed_multipliers"][:1]
     document["farm"]["turbine_type"] = turbines
     return document
+
+
+def _load(path: Path, above: tuple[Path, ...]) -> Any:
+    """As FLORIS loads YAML, but in any encoding and within the limits on size and nesting."""
+    root = read_yaml(path)
+    if path.resolve() in above:
+        raise root.error("the includes form a loop. Remove one of them.")
+
+    class Loader(yaml.SafeLoader):
+        pass
+
+    Loader.add_constructor("!include", lambda _, name: _load(path.parent / name.value, (*above, path.resolve())))
+    return yaml.load(read_text(path), Loader)
 
 
 def _keep_one_condition(turbine: dict[str, Any], conditions: dict[str, Any] | None, path: Path) -> None:

@@ -172,3 +172,11 @@ def test_a_file_whose_turbines_exceed_the_farms_rating_is_refused(floris, input_
     farm = Farm([0, 900], [0, 40], [Turbine.scaled(198), Turbine(rated_power=4e6)])
     with pytest.raises(UserError, match="Add --farm"):
         make("floris", farm, input_file=str(input_file))
+
+
+def test_an_input_in_utf_16_with_an_include(floris, write):
+    document = yaml.safe_load((ROOT / "tests" / "readers" / "turbines" / "tilted_floris.yaml").read_text())
+    write(yaml.safe_dump(document.pop("farm")), "farm.yaml", "utf-16")
+    file = write(yaml.safe_dump(document) + "farm: !include farm.yaml\n", "input.yaml", "utf-16")
+    farm = load_scenario(farm=file).load_farm()
+    assert make("floris", farm, input_file=str(file)).start(plant_inputs(farm, 8)).power == pytest.approx(1.691e6, 3e-4)

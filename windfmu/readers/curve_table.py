@@ -37,10 +37,9 @@ def read_curve_table(path: Path, options: TurbineOptions, conditions: Mapping[st
         if np.isinf(values).any():
             raise table.error(rows.start + int(np.argmax(np.isinf(values))), f"column {column} is not finite.")
         given = np.flatnonzero(~np.isnan(values))
-        if given.size and given[-1] - given[0] >= given.size:
-            table.warn(
-                rows.start + given[np.argmax(np.diff(given) > 1)] + 1, f"column {column} is empty, and is bridged."
-            )
+        if given.size < len(values):
+            row = rows.start + int(np.argmax(np.isnan(values)))
+            table.warn(row, f"column {column} has no number here, so its curve does without this point.")
         return points(table.place(rows.start), speed[rows][given], size * values[given])
 
     def curves(rows: slice, label: str, power: Column, thrust: Column | None) -> RawCurves:

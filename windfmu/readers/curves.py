@@ -160,6 +160,7 @@ def _estimated_thrust(speed: Floats, power: Floats) -> Points:
     running = speed[power > 0]
     fine = np.union1d(running, np.arange(running[0], running[-1], 5 * _FINE_STEP))
     efficiency = np.interp(fine, speed, power) / np.maximum(fine, 1.0) ** 3
-    best = int(np.argmax(efficiency * (np.interp(fine, speed, power) >= 0.2 * power.max())))
-    shedding = thrust_from_power(power_from_thrust(_USUAL_THRUST) * efficiency / efficiency[best])
+    # Only at its own points: between those of a coarse curve, a straight line overstates the efficiency.
+    best = int(np.argmax(efficiency * np.isin(fine, speed[power >= 0.2 * power.max()])))
+    shedding = thrust_from_power(power_from_thrust(_USUAL_THRUST) * np.minimum(efficiency / efficiency[best], 1.0))
     return Points(fine, np.where(np.arange(len(fine)) < best, _USUAL_THRUST, shedding))
