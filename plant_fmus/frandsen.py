@@ -89,7 +89,7 @@ class Frandsen(Plant[FrandsenPlantSettings]):
         age = self._flow.travel_periods(state.flow, wind_frame(farm, state.flow.graph_direction)[0])
         free = gusty(state.free_wind[age], state.gusts, self.settings.turbulence_intensity)
         state.wind_speed = free * now.speed[:, 0]
-        power = wind_power(farm, free) * now.power[:, 0]
+        power: Floats = wind_power(farm, free) * now.power[:, 0]
         if self.settings.linear:
             power *= self.disks.efficiency(state.wind_speed)
         else:
