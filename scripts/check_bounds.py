@@ -26,6 +26,8 @@ def lowest_versions(project: dict) -> list[str]:
     extras = (group for name, group in project["optional-dependencies"].items() if name not in TOOLING)
     pins = []
     for requirement in (entry for group in (project["dependencies"], *extras) for entry in group):
+        if requirement.startswith("windfmu["):
+            continue
         if not (match := re.fullmatch(r"([\w.-]+)(?:\[.*\])? *[>=]= *([\w.]+)[^;]*(;.*)?", requirement)):
             sys.exit(f"{requirement} has no lower bound in pyproject.toml.")
         pins.append(f"{match[1]}=={match[2]}{match[3] or ''}")

@@ -21,6 +21,7 @@ from windfmu.readers.options import LayoutOptions, TurbineOptions
 from windfmu.readers.scenario import read_toml
 from windfmu.scenario.advice import refuse_misplaced, refuse_numbers_for_files
 from windfmu.scenario.sections import (
+    ActuatorsSection,
     CosimSection,
     FarmSection,
     General,
@@ -35,7 +36,7 @@ from windfmu.settings import Settings, as_text
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_SCENARIO = "tracking-10"
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 SECTIONS: dict[str, type[Settings]] = {
@@ -45,6 +46,7 @@ SECTIONS: dict[str, type[Settings]] = {
     "wind": WindSection,
     "cosim": CosimSection,
     "sensors": SensorsSection,
+    "actuators": ActuatorsSection,
     "metrics": MetricsSection,
 }
 SCHEDULES: dict[str, type[Settings]] = {"outages": Outage, "sensor_faults": SensorFault}
@@ -88,6 +90,7 @@ class Scenario:
     wind: WindSection
     cosim: CosimSection
     sensors: SensorsSection
+    actuators: ActuatorsSection
     metrics: MetricsSection
     outages: tuple[Outage, ...]
     sensor_faults: tuple[SensorFault, ...]
@@ -123,8 +126,10 @@ class Scenario:
     def from_document(cls, name: str, document: Document, classes: Classes | None = None) -> "Scenario":
         rest = dict(document)
         version = rest.pop("format_version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
-            raise UserError(f"Scenario {name} has format_version {version!r}. This windfmu reads {FORMAT_VERSION}.")
+        if version not in (1, FORMAT_VERSION):  # 2 only adds settings
+            raise UserError(
+                f"Scenario {name} has format_version {version!r}. This windfmu reads 1 and {FORMAT_VERSION}."
+            )
         parts: dict[str, Any] = {"layout": rest.pop("layout", None)}
         for role, default in _DEFAULT_MODELS.items():
             settings = dict(_table(rest.pop(role, {}), role))
