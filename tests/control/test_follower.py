@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from family import CALM, FROM_GREEDY, TRACKING, Integrator, error, member
-from support import closed_loop, farm_power, make, rms, settled_plant
+from support import ROOT, closed_loop, farm_power, make, rms, settled_plant
 
 import windfmu
 from windfmu import Controller, Setpoints, UserError
@@ -191,3 +191,12 @@ def test_in_gusts_adjoint_mpc_stores_energy_in_its_rotors_without_overspeed():
     ours, theirs = run("adjoint_mpc", {"plant.actuation": "pitch_torque"}), run("pi", {})
     assert ours["rotor_speed"][90:].mean() > 1.05 * theirs["rotor_speed"][90:].mean()
     assert ours["rotor_speed"].max() < 1.03 * ours.farm.turbines[0].rated_rotor_speed
+
+
+@pytest.mark.parametrize("actuation", ["power", "thrust"])
+@pytest.mark.parametrize(("speed", "power"), [(8, 1.8e6), (15, 5e6)])
+def test_the_estimate_starts_from_the_users_curve(actuation, speed, power):
+    curve = {"turbine.file": ROOT / "tests/readers/turbines/power_curve.csv", "turbine.diameter": 126}
+    with windfmu.open_controller("pi", "row-5", curve | {"actuation": actuation}) as controller:
+        outputs = controller.step(0, power_reference=5e6, power=1e6, wind_speed=speed)
+    assert outputs["available_power"] == pytest.approx(power, rel=0.01)

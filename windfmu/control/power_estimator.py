@@ -19,6 +19,7 @@ from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.jit import kernel
 from windfmu.model import ControllerSettings, Response, State
 from windfmu.physics.disk import available_power, lag_pole, rotor_efficiency, wind_power
+from windfmu.physics.power_curve import curve_power
 
 _LONGEST_HOLD = 10.0  # s for which unchanged readings are taken for old ones
 _SLOWEST_LAG, _SLOWEST_RAMP = 15.0, 0.01  # s, and of rated power per s: allowed for while the response is unknown
@@ -108,7 +109,7 @@ class PowerEstimator:
         elapsed, state.age = state.age * period, 0
         state.trend = _towards(state.trend, (power - state.power) * period / elapsed, elapsed, _TREND_TIME)
         state.power, state.mean_power = power, _towards(state.mean_power, power, elapsed, MEAN_TIME)
-        believed = available_power(self.farm, wind.recent, state.efficiency) * running
+        believed = available_power(self.farm, wind.recent, self.efficiency(state, wind.recent)) * running
         self._compare(state, believed, running, elapsed)
         self._weigh_evidence(state, wind, sound & (believed > 0.02 * self.farm.rated_power), elapsed)
 
@@ -172,8 +173,24 @@ class PowerEstimator:
         state.lowest = np.minimum(_advanced(state.lowest, least, *self._slowest), state.obedient)
         state.highest = np.maximum(_advanced(state.highest, most, *self._slowest), state.obedient)
 
+    def efficiency(self, state: PowerEstimate, wind_speed: Floats) -> Floats:
+        return state.efficiency * self._shape(wind_speed)
+
+    def _shape(self, wind_speed: Floats) -> Floats | float:
+        """The user's power curve over the rotor table's best. At rated power the curve says nothing of the rotor."""
+        farm = self.farm
+        if not farm.has_curve.any():
+            return 1.0
+        curve = curve_power(farm, wind_speed)
+        shape = curve / np.maximum(self._described * BETZ_POWER * wind_power(farm, wind_speed), 1.0)
+        return np.where(farm.has_curve, np.maximum(shape, np.where(curve < 0.999 * farm.rated_power, 1e-3, 1.0)), 1.0)
+
     def _betz(self, wind_speed: Floats) -> Floats:
-        return np.asarray(np.maximum(BETZ_POWER * wind_power(self.farm, wind_speed), 0.01 * self.farm.rated_power))
+        return np.asarray(
+            np.maximum(
+                BETZ_POWER * wind_power(self.farm, wind_speed) * self._shape(wind_speed), 0.01 * self.farm.rated_power
+            )
+        )
 
 
 @cache

@@ -21,7 +21,7 @@ from windfmu.fmi.binaries import NATIVE_PLATFORM
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.drivers import driver_class
 from windfmu.fmi.export import copy_fmu, export_fmu
-from windfmu.host.foreign import START, ForeignParticipant, ForeignPlant, Setup
+from windfmu.host.foreign import START, ForeignParticipant, ForeignPlant, Setup, whole_internal_steps
 from windfmu.host.mapping import Mapper, Numbering
 from windfmu.host.parameters import Parameters, flattened
 from windfmu.host.participant import FmuParticipant, LocalParticipant, Participant
@@ -101,7 +101,9 @@ class ExportedComponent(Component):
                 f"{farm.name} has {len(farm)}. Give the same --farm to `windfmu build` and to this command."
             )
         same_places = np.allclose([x - farm.x, y - farm.y], [[x[0] - farm.x[0]], [y[0] - farm.y[0]]], rtol=0, atol=1.0)
-        if not (same_places and np.allclose(Farm.from_dict(stored["farm"]).diameter, farm.diameter)):
+        own = Farm.from_dict(stored["farm"])
+        same_curves = all(a.curve == b.curve for a, b in zip(own.turbines, farm.turbines, strict=True))
+        if not (same_places and same_curves and np.allclose(own.diameter, farm.diameter)):
             log.warning("%s was exported for another farm (%s) and keeps it.", self.name, stored["farm"]["name"])
         self._parameters = Parameters(file.description, role, file.path.name, inputs_too=False)
         self._given = self.settings = self._parameters.parse(given)
@@ -143,6 +145,7 @@ class ForeignComponent(Component):
         shared = {
             name: own[name] for name in ("period", "actuation") if name in own and _is_like_ours(parameters, name)
         }
+        parameters.resize_arrays(rest | explicit)
         values = parameters.parse(shared | rest | explicit)
         self._given = {*own, *values}
         mapper = Mapper(file, role, len(farm), options, partner)
@@ -157,6 +160,7 @@ class ForeignComponent(Component):
         if own.get("actuation", self.actuations[0]) not in self.actuations:
             raise unknown_name("plant.actuation", str(own["actuation"]), self.actuations)
         self.period = options.period if "period" in own else _natural_period(file, parameters)
+        self.period = whole_internal_steps(file, self.period, f"{role}.period" if "period" in own else "")
         self.preview_size = len(wiring.inputs.get("power_reference_preview", ()))
         self.setup = Setup(file, self.name, farm, wiring, parameters, values, self.period)
         if isinstance(options, ForeignPlantSettings):

@@ -67,7 +67,7 @@ def _read_site(path: Path, options: LayoutOptions, maker: TurbineMaker) -> RawLa
 def with_turbine_options(farm: Farm, turbine: TurbineOptions) -> Farm:
     """A farm that did not come from a file, with the `turbine` settings applied."""
     maker = TurbineMaker(turbine)
-    if not (maker.given or maker.model):
+    if not (maker.given or turbine.file):
         return farm
     types: dict[Turbine, Turbine] = {old: maker.make(facts_of(old), f"Farm {farm.name!r}") for old in farm.types}
     turbines = [types[old] for old in farm.turbines]
