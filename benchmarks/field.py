@@ -94,7 +94,7 @@ def day(options):
         result = run_scenario(scenario, greedy_power=greedy_power("grid-9", 1, False))
         spans = ((SKIPPED, 3600), (-3600, None), (SKIPPED, 6 * 3600), (-6 * 3600, None))
         true = np.mean([steady_power(result.farm, wind).sum() for wind in result["wind_speed"][-3600:]])
-        believed = result["farm_available_power"][-3600:].mean()
+        believed = result["available_power"][-3600:].sum(axis=1).mean()
         rows.append((name, *(f"{rms(error(result)[a:b]):.3f}" for a, b in spans), f"{believed / true:.3f}"))
     print_table(rows, "")
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from windfmu.results.result import Result
     from windfmu.runner import run
     from windfmu.studies.comparison import compare
+    from windfmu.studies.offers import capacity
     from windfmu.studies.sweeping import sweep
 
 __all__ = [
@@ -52,6 +53,7 @@ __all__ = [
     "UserError",
     "__version__",
     "build",
+    "capacity",
     "compare",
     "export_ssp",
     "open_controller",
@@ -70,6 +72,7 @@ _HOMES = {
     "Turbine": "farm",
     "UserError": "errors",
     "build": "host.build",
+    "capacity": "studies.offers",
     "compare": "studies.comparison",
     "export_ssp": "cosim.ssp",
     "open_controller": "host.stepping",

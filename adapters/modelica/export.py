@@ -1,4 +1,4 @@
-"""WindFarm.mo for a given farm: as Modelica text, or compiled to an FMU by rumoca."""
+"""WindFarm.mo for a given farm, and Grid.mo: as Modelica text, or compiled to an FMU by rumoca."""
 
 import os
 import sys
@@ -41,17 +41,25 @@ def export_plant(farm: Farm, path: str | os.PathLike[str]) -> Path:
     """Compile the plant to an FMI 2.0 co-simulation FMU for this platform."""
     if len(farm) > MOST_TURBINES:
         raise UserError(f"The Modelica plant compiles for up to {MOST_TURBINES} turbines, not {len(farm)}.")
+    return _compiled(modelica_source(farm), "Farm", f"Farm.{MODEL}", path)
+
+
+def export_grid(path: str | os.PathLike[str]) -> Path:
+    """The same for Grid.mo, which takes `farm_power` and gives `grid_frequency`."""
+    return _compiled(Path(__file__).with_name("Grid.mo").read_text(encoding="utf-8"), "Grid", "Grid", path)
+
+
+def _compiled(text: str, name: str, model: str, path: str | os.PathLike[str]) -> Path:
     try:
         rumoca = import_module("rumoca")
     except ImportError as error:
         raise UserError(
             f"This needs a Modelica compiler. Install it with: {sys.executable} -m pip install {RUMOCA}"
         ) from error
-    text = modelica_source(farm)
     with tempfile.TemporaryDirectory(prefix="windfmu-") as scratch:
-        source, generated = Path(scratch, "Farm.mo"), Path(scratch, "generated")
+        source, generated = Path(scratch, f"{name}.mo"), Path(scratch, "generated")
         source.write_text(text, encoding="utf-8")
-        rumoca.Session().load(str(source), model=f"Farm.{MODEL}").codegen("fmi2").save_all(str(generated))
+        rumoca.Session().load(str(source), model=model).codegen("fmi2").save_all(str(generated))
         description = parse(generated / "modelDescription.xml").getroot()
         _repair(description)
         library = Path(scratch, description[0].attrib["modelIdentifier"] + fmpy.sharedLibraryExtension)
@@ -59,7 +67,7 @@ def export_plant(farm: Farm, path: str | os.PathLike[str]) -> Path:
         with replacing(Path(path)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as fmu:
             fmu.writestr("modelDescription.xml", tostring(description, "UTF-8", xml_declaration=True))
             fmu.write(library, f"binaries/{fmpy.platform}/{library.name}")
-            fmu.write(source, "documentation/Farm.mo")
+            fmu.write(source, f"documentation/{name}.mo")
     return Path(path)
 
 

@@ -67,6 +67,7 @@ class SimWindFarmDriver(ControllerDriver):
         return {
             "power_reference": inputs["P_farm_dem"],
             "power_reference_preview": np.empty(0),
+            "grid_frequency": np.zeros(1),
             "preview_length": np.zeros(1),
             "power": inputs["P_meas"],
             "wind_speed": inputs["V_meas"],

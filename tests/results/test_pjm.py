@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from windfmu.model.regulation import synthetic_regulation
-from windfmu.results.pjm import pjm_score
+from windfmu.results.pjm import pjm_score, present_score
 
 TIME = np.arange(3601.0)
 
@@ -18,7 +18,24 @@ def test_perfect_tracking_scores_one():
 
 
 def test_half_the_response_costs_only_precision():
-    assert pjm_score(TIME, signal(), signal() / 2)["score"] == pytest.approx(2.5 / 3)
+    square = np.where(TIME % 200 < 100, 1.0, -1.0)
+    assert pjm_score(TIME, square, square / 2)["score"] == pytest.approx(2.5 / 3)
+
+
+def test_both_scores_forgive_ten_seconds_and_no_more():
+    assert pjm_score(TIME, signal(), signal(10))["precision"] == pytest.approx(1)
+    assert present_score(TIME, signal(), signal(10), 1.0) == pytest.approx(1)
+    # On a ramp of 1 a second, 30 s late is 20 off after the forgiven 10 s. The signal's mean is 895 in half an hour.
+    ramp = TIME[:1801]
+    assert pjm_score(ramp, ramp, ramp - 30)["precision"] == pytest.approx(1 - 20 / 895)
+    assert present_score(ramp, ramp, ramp - 30, 2000) == pytest.approx(1 - 20 / (895 / 2 + 1000))
+
+
+def test_the_present_score_is_a_mean_over_half_hours_none_below_zero():
+    square = np.where(TIME % 200 < 100, 1.0, -1.0)
+    assert present_score(TIME, square, 0.7 * square, 2.0) == pytest.approx(1 - 0.3 / 1.5)
+    assert present_score(TIME, square, np.where(TIME < 1800, square, 9.0), 2.0) == pytest.approx(0.5)
+    assert present_score(TIME, 0 * TIME, square, 2.0) is None
 
 
 def test_the_first_ten_seconds_of_delay_are_free_and_later_ones_count():

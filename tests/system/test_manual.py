@@ -36,10 +36,13 @@ def test_the_readmes_commands_run(arguments, tmp_path):
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_the_examples_run(example, tmp_path):
-    if tool := {"05": "rumoca", "07": "floris", "11": "hercules"}.get(example.name[:2]):
+    if tool := {"05": "rumoca", "13": "rumoca", "07": "floris", "11": "hercules"}.get(example.name[:2]):
         require(find_spec(tool), tool)
     done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
+    if example.stem == "13_grid_frequency":
+        alone, helped = map(float, re.findall(r"([\d.]+) Hz", done.stdout))
+        assert 49 < alone < helped - 0.1 < 50
     assert done.stdout or example.stem == "04_own_controller"  # that one only defines a model
 
 

@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -37,6 +39,7 @@ def scenario_options(command: Command) -> Command:
         farm_option,
         click.option("--regulation", metavar="FILE", help="A regulation signal or an absolute reference."),
         click.option("--wind", metavar="FILE", help="A series of wind speed and direction."),
+        click.option("--frequency", metavar="FILE", help="A record of the grid's frequency."),
         click.option("--duration", metavar="SECONDS", type=float, help="Simulated time."),
         click.option("--seed", metavar="N", type=int, help="Seed of turbulence, noise and the synthetic signal."),
         set_option,
@@ -44,3 +47,25 @@ def scenario_options(command: Command) -> Command:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def cluster_options(command: Command) -> Command:
+    options = [
+        click.option(
+            "--workers", metavar="N", type=int, help="Size of the local cluster.  [default: one per usable core]"
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler."),
+        click.option("--serial", is_flag=True, help="Run the cases one by one, without Dask."),
+        click.option("--out", metavar="DIR", help="Where results go and are resumed from.  [default: in results/]"),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def resumable_folder(study: str, scenario: str, varied: object, options: dict[str, Any], out: str | None) -> Path:
+    """`out`, or a folder that the same command finds again."""
+    what = {key: value for key, value in sorted(options.items()) if key not in ("workers", "scheduler", "serial")}
+    what = {key: value for key, value in what.items() if key != "frequency" or value}  # older folders keep their names
+    tag = hashlib.sha256(repr((scenario, varied, what)).encode(errors="replace")).hexdigest()[:6]
+    return Path(out or f"results/{study}-{Path(scenario).stem}-{tag}")

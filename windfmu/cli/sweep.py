@@ -1,12 +1,18 @@
 """`windfmu sweep`."""
 
-import hashlib
-from pathlib import Path
 from typing import Any
 
 import click
 
-from windfmu.cli.options import controller_option, key_values, scenario_argument, scenario_options, seeds_option
+from windfmu.cli.options import (
+    cluster_options,
+    controller_option,
+    key_values,
+    resumable_folder,
+    scenario_argument,
+    scenario_options,
+    seeds_option,
+)
 from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 
 
@@ -22,10 +28,7 @@ from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 @seeds_option
 @controller_option
 @scenario_options
-@click.option("--workers", metavar="N", type=int, help="Size of the local cluster.  [default: one per usable core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Use this running Dask scheduler.")
-@click.option("--serial", is_flag=True, help="Run the cases one by one, without Dask.")
-@click.option("--out", metavar="DIR", help="Where results go and are resumed from.  [default: in results/]")
+@cluster_options
 def command(scenario: str, grid: dict[str, str], out: str | None, **options: Any) -> int:
     """Run a grid of settings and seeds on Dask distributed.
 
@@ -34,9 +37,7 @@ def command(scenario: str, grid: dict[str, str], out: str | None, **options: Any
     from windfmu.studies.sweeping import sweep
 
     axes = {key: [value.strip() for value in values.split(",") if value.strip()] for key, values in grid.items()}
-    what = {key: value for key, value in sorted(options.items()) if key not in ("workers", "scheduler", "serial")}
-    tag = hashlib.sha256(repr((scenario, axes, what)).encode(errors="replace")).hexdigest()[:6]
-    folder = Path(out or f"results/sweep-{Path(scenario).stem}-{tag}")
+    folder = resumable_folder("sweep", scenario, axes, options, out)
     with progress_bar() as progress:
         result = sweep(scenario, grid=axes, **options, out=folder, progress=progress)
     print_warnings(result.warnings)

@@ -14,7 +14,7 @@ from windfmu.control.take_over import may_be_flat_out
 from windfmu.control.thrust_estimator import ThrustEstimate, ThrustEstimator
 from windfmu.control.wind_filter import WindFilter
 from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
-from windfmu.model import Actuation, Controller, ControllerInputs, State
+from windfmu.model import Actuation, Controller, ControllerInputs, ControllerSettings, State
 from windfmu.model.signals import signals
 from windfmu.physics.disk import available_power
 
@@ -31,8 +31,8 @@ class Beliefs(State):
 
 
 class Estimator:
-    def __init__(self, controller: Controller[Any]) -> None:
-        self.farm, self.settings = farm, settings = controller.farm, controller.settings
+    def __init__(self, controller: Controller[Any], settings: ControllerSettings) -> None:
+        self.farm, self.settings = (farm := controller.farm), settings
         self._by_power = PowerEstimator(farm, settings, controller.follower_gains()[1])
         self._by_thrust = ThrustEstimator(farm, settings)
         self._may_obey_power = settings.actuation == "auto" and not (controller.uses_follower and settings.follower)

@@ -1,13 +1,12 @@
 """Sharing a farm's demand among turbines."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
-from windfmu.farm.wakes import all_wakes
+from windfmu.farm.wakes import jensen_wakes
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole
 
@@ -30,14 +29,6 @@ def share_out(total: float, weights: Floats, limits: Floats) -> Floats:
     return np.asarray(np.minimum(level * weights, limits))
 
 
-@lru_cache(maxsize=16)
-def _shadow(farm: Farm, direction: int, expansion: float) -> Floats:
-    """How much each turbine's wake takes from the others: the sum of Jensen's deficits there, per unit of its own."""
-    wakes = all_wakes(farm, direction, expansion)
-    widening = 1 + 2 * expansion * wakes.distance / farm.diameter[wakes.source]
-    return np.bincount(wakes.source, wakes.share / widening**2, len(farm)).astype(float)
-
-
 def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwind: float, expansion: float) -> Floats:
     """As [turbine, period]: the part of its available power that each turbine gives towards `reference`.
 
@@ -50,7 +41,8 @@ def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwin
         return np.tile(mean, (len(most), 1))
     reserve = (1 - mean) / np.hypot(_GUSTS / np.sqrt(len(farm)), _CALLS)
     need = np.clip((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
-    weights = 1 + upwind * np.outer(_shadow(farm, round(inputs.wind_direction), expansion), need)
+    source, _, _, deficit = jensen_wakes(farm, round(inputs.wind_direction), expansion)
+    weights = 1 + upwind * np.outer(np.bincount(source, deficit, len(farm)), need)
     used = mean ** (weights * most.sum() / (most @ weights))
     return np.asarray(used * mean * most.sum() / np.maximum(most @ used, 1.0))
 

@@ -36,6 +36,13 @@ class Outlook(NamedTuple):
     measured: Floats
 
 
+class Aim(NamedTuple):
+    targets: Floats  # at the outlook's two times
+    closing: float  # the share of a small error at the first that is gone by the second
+    fall: float = np.inf  # the largest changes of the farm's power between them
+    rise: float = np.inf
+
+
 @kernel
 def _asked(level: float, share: float, ceiling: float, utmost: float) -> float:
     """Up to a level of 1 the shares rise to their ceilings, and from there to 2 they pass them."""
@@ -87,18 +94,9 @@ class Follower(State):
     def taking_over(cls, power: Floats) -> "Follower":
         return cls(_normalized(power, np.ones(len(power))))
 
-    def step(
-        self,
-        outlook: Outlook,
-        shares: Floats,
-        limit: Floats,
-        rated: Floats,
-        targets: Floats,
-        closing: float,
-        period: float,
-    ) -> Floats:
-        """Setpoints up to `limit`. `targets` are for the outlook's two times, and `closing` is the share of the error
-        at the first that is gone by the second."""
+    def step(self, outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, aim: Aim, period: float) -> Floats:
+        """Setpoints up to `limit`."""
+        targets, closing = aim.targets, aim.closing
         ceiling = np.minimum(outlook.ceiling, limit)
         self.handover *= lag_pole(period, _HANDOVER_TIME)
         shares = self.handover * self.first_shares + (1 - self.handover) * _normalized(shares, ceiling)
@@ -109,6 +107,7 @@ class Follower(State):
         hurried = min(max(error, -small), small)
         pace = min(2 * (outlook.dynamics.rise if error > 0 else outlook.dynamics.fall), closing)
         goal = targets[1] - error + closing * hurried + pace * (error - hurried)
+        goal = min(max(goal, arriving - aim.fall), arriving + aim.rise)
         target = max(float(targets[1]), 1.0)
         return _setpoints(outlook, target * shares, limit, rated, target, float(goal))
 

@@ -34,6 +34,7 @@ class Measurements:
     wind_speed: Floats
     available: Bools
     wind_direction: float = 270.0
+    grid_frequency: float = 0.0
     preview: Floats = field(default_factory=lambda: np.empty(0))
     rotor_speed: Floats | None = None
     pitch: Floats | None = None

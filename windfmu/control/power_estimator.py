@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Bools, Floats
-from windfmu.control.follower import Follower, Outlook
+from windfmu.control.follower import Aim, Follower, Outlook
 from windfmu.control.identification import Dynamics, Identification, moved
 from windfmu.control.wind_filter import MEAN_TIME, WindFilter
 from windfmu.farm import Farm
@@ -200,7 +200,7 @@ def load_kernels() -> None:
     estimator, wind = PowerEstimator(farm, ControllerSettings()), WindFilter.settled(9 * one)
     state = estimator.start(one, wind)
     estimator.observe(state, one, wind, one > 0, one > 0)
-    Follower(one).step(estimator.outlook(state, one), one, one, farm.rated_power, np.ones(2), 1.0, 1.0)
+    Follower(one).step(estimator.outlook(state, one), one, one, farm.rated_power, Aim(np.ones(2), 1.0), 1.0)
 
 
 def _towards(value: Any, goal: Any, elapsed: float, time_constant: float) -> Any:

@@ -11,10 +11,11 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.control.beliefs import Beliefs, Estimator
 from windfmu.control.conversion import FullSetpoints, complete, per_turbine, within_range
-from windfmu.control.follower import Follower
+from windfmu.control.follower import Aim, Follower
 from windfmu.control.guard import Fault, Measurements
 from windfmu.control.obedient_farm import ObedientFarm
 from windfmu.control.power_estimator import load_kernels
+from windfmu.control.returning_wakes import ReturningWakes
 from windfmu.control.take_over import TakeOver
 from windfmu.control.target import Target
 from windfmu.control.wiring_probe import WiringProbe
@@ -34,7 +35,9 @@ class Command:
     """Everything that a controller FMU puts out."""
 
     setpoints: FullSetpoints
+    power_target: float
     available_power: Floats
+    farm_available_power: float
     response_time: float
     response_delay: float
     faults: int = 0
@@ -53,6 +56,8 @@ class SupervisorState(State):
     controller: Any = None
     beliefs: Beliefs = field(default_factory=Beliefs)
     target: Target = field(default_factory=Target)
+    wakes: ReturningWakes = field(default_factory=ReturningWakes)
+    most: float = 0.0  # the farm's available power
     obedient_farm: ObedientFarm = field(default_factory=ObedientFarm)
     follower: Follower | None = None
     fallback: bool = False  # whether the last step failed
@@ -79,8 +84,8 @@ class Supervisor:
 
     def __init__(self, controller: Controller[Any]) -> None:
         self.controller = controller
-        self.farm, self.settings = controller.farm, controller.settings
-        self._estimator = Estimator(controller)
+        self.farm, self.settings = controller.farm, controller.shared_settings
+        self._estimator = Estimator(controller, self.settings)
         self._fresh_controller_state = copy.deepcopy(controller.state)
         self._state = SupervisorState()
         self._extra_outputs = signals(*controller.extra_outputs)
@@ -102,7 +107,7 @@ class Supervisor:
         given = Setpoints(power=inputs.power)
         if not inputs.power.any():
             given = Setpoints(power=self.farm.rated_power, thrust_coefficient=np.full(len(self.farm), BETZ_THRUST))
-        return self._command(inputs, self._complete(state, inputs, given), self._resting_extra())
+        return self._command(state, inputs, self._complete(state, inputs, given), self._resting_extra())
 
     def step(self, measured: Measurements) -> Command:
         started, state = time.perf_counter(), self._state
@@ -125,7 +130,7 @@ class Supervisor:
         self._estimator.record(state.beliefs, setpoints)
         state.last_power = np.minimum(setpoints.power, inputs.available_power)
 
-        command = self._command(inputs, setpoints, extra)
+        command = self._command(state, inputs, setpoints, extra)
         for key, (fault, message) in problems.items():
             command.faults |= int(fault)
             if key not in state.logged:
@@ -179,27 +184,32 @@ class Supervisor:
             problems[f"stopped {index}"] = (Fault.STOPPED_TURBINE, message)
         if not self.controller.predictive:
             inputs.preview = np.empty(0)
-        if message := state.target.limit(
-            self.farm, inputs, self.controller.predictive and self.settings.forecast_reference
-        ):
+        assert state.beliefs.wind
+        state.most = state.wakes.farm_available(self.farm, inputs, state.beliefs.wind, self.settings.period)
+        if message := state.target.answer(self.farm, self.settings, measured.grid_frequency):
+            problems["grid_frequency"] = (Fault.MEASUREMENT, message)
+        if message := state.target.apply(self.farm, self.settings, inputs, state.most, self.controller.predictive):
             problems["reference"] = (Fault.REFERENCE, message)
-        if (rejoining := inputs.available & (np.less(inputs.readiness, 1))).any():
+        if (rejoining := inputs.available & np.less(inputs.readiness, 1)).any():
             fraction = min(inputs.power_reference / max(float(inputs.available_power.sum()), 1.0), 1.0)
             inputs.least_power = _REJOINING_SHARE * fraction * inputs.available_power * rejoining
         return inputs, problems
 
     def _plan(self, inputs: ControllerInputs) -> Setpoints:
-        """The controller's step. That of a planner of thrust becomes shares, unless the plant obeys thrust."""
+        """The controller's step. That of a planner of thrust becomes shares, unless it can steer the thrust itself."""
         controller, state = self.controller, self._state
         if state.take_over is None:
             unseen = self._followed and self.settings.identify_response and inputs.actuation == "thrust"
+            unseen = unseen and not (self.settings.ramp_up or self.settings.ramp_down)  # a ramp is no step
             state.take_over = TakeOver.starting(inputs, unseen)
         if state.take_over.periods_left:
             given = state.take_over.step(controller, inputs)
             if not state.take_over.periods_left and inputs.response != (state.take_over.lag, state.take_over.delay):
                 controller.state = copy.deepcopy(self._fresh_controller_state)
             return given
-        if not (self._followed and controller.predictive and controller.native == "thrust" != inputs.actuation):
+        # On its own, a planner would catch up with its target faster than a ramp limit allows.
+        above_follower = inputs.actuation != "thrust" or self.settings.ramp_up or self.settings.ramp_down
+        if not (self._followed and controller.predictive and controller.native == "thrust" and above_follower):
             return controller.step(inputs)
         assert state.beliefs.wind
         seen = state.obedient_farm.view(self.farm, inputs, state.beliefs.wind.mean)
@@ -234,16 +244,31 @@ class Supervisor:
             limit = np.minimum(limit, outlook.ceiling)
         targets = np.append(inputs.power_reference, inputs.reference_ahead(delay + 1))[-2:]
         closing = min(self.controller.follower_gains()[0] * _MOST_GAIN * min(outlook.dynamics[:2]), 1.0)
-        power = state.follower.step(outlook, shares, limit, farm.rated_power, targets, closing, self.settings.period)
+        aim = Aim(targets, closing, *state.target.steps(self.settings))
+        power = state.follower.step(outlook, shares, limit, farm.rated_power, aim, self.settings.period)
         return self._complete(state, inputs, Setpoints(power=power))
 
     def _complete(self, state: SupervisorState, inputs: ControllerInputs, given: Setpoints) -> FullSetpoints:
         seen = self._estimator.for_conversion(state.beliefs, inputs, to_power=given.power is None)
         return complete(self.farm, seen, given, self.controller.native == "pitch_torque")
 
-    def _command(self, inputs: ControllerInputs, setpoints: FullSetpoints, extra: dict[str, float | Floats]) -> Command:
+    def _command(
+        self,
+        state: SupervisorState,
+        inputs: ControllerInputs,
+        setpoints: FullSetpoints,
+        extra: dict[str, float | Floats],
+    ) -> Command:
         lag, delay = inputs.response
-        return Command(setpoints, inputs.available_power, lag, delay * self.settings.period, extra=extra)
+        return Command(
+            setpoints,
+            state.target.power,
+            inputs.available_power,
+            state.most,
+            lag,
+            delay * self.settings.period,
+            extra=extra,
+        )
 
     def _resting_extra(self) -> dict[str, float | Floats]:
         """The controller's own outputs while it does not run."""
@@ -251,7 +276,7 @@ class Supervisor:
 
     def _ramp_in(self, inputs: ControllerInputs, setpoints: FullSetpoints) -> None:
         """Keep a turbine that has just restarted under its rising share of the available power."""
-        rejoining = inputs.available & (np.less(inputs.readiness, 1))
+        rejoining = inputs.available & np.less(inputs.readiness, 1)
         if rejoining.any():
             power = np.where(rejoining, inputs.available_power, np.inf)
             thrust = thrust_for_power(self.farm, inputs.wind_speed, inputs.available_power / inputs.efficiency)

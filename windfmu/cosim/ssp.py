@@ -88,7 +88,8 @@ def _start_values(system: System) -> Signals:
     """The inputs of the settled system, for hosts that pass nothing on during initialization."""
     measured = system.first_measurements
     starts = conditions(system.player, 0.0) | measured
-    starts["power_reference"] = np.array([system.player.at(0.0).power_reference])
+    first = system.player.at(0.0)
+    starts |= {"power_reference": np.array([first.power_reference]), "grid_frequency": np.array([first.grid_frequency])}
     declared = SIGNALS | system.plant.ports.inputs
     starts |= {
         name: measured[signal.measured_as] for name, signal in declared.items() if signal.measured_as in measured
@@ -120,6 +121,7 @@ def _steady_signals(system: System) -> set[str]:
     varies = {
         "free_wind_speed": playlist.wind_speed is not None,
         "wind_direction": playlist.wind_direction is not None,
+        "grid_frequency": playlist.grid_frequency is not None,
         "available": len(playlist.outages) > 0,
     }
     return {name for name, does in varies.items() if not does}

@@ -1,5 +1,6 @@
 """Turning a scenario into three components that fit each other."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from windfmu.cosim.baseline import conditions, greedy_profile, greedy_run, initi
 from windfmu.cosim.sensors import Sensors
 from windfmu.errors import UserError
 from windfmu.farm import Farm
+from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.host.components import Component, ModelComponent, component
 from windfmu.limits import MAX_STEPS
@@ -19,12 +21,21 @@ from windfmu.model.signals import Signals
 from windfmu.scenario.loading import Choice, Scenario
 from windfmu.scenario.playlist import load_playlist, reference_settings
 
+log = logging.getLogger(__name__)
+
 Progress = Callable[[str, float], None]
 """Called with the name of a phase and the fraction of it that is done."""
 
 # Settings that follow from the rest of the scenario. scenario.toml holds them only if the user set them, so that
 # a change to that rest carries through.
-_DERIVED = ("actuation", "actuation_delay", "initial_thrust_coefficient", "seed", "turbulence_intensity")
+_DERIVED = (
+    "actuation",
+    "actuation_delay",
+    "initial_thrust_coefficient",
+    "nominal_frequency",
+    "seed",
+    "turbulence_intensity",
+)
 
 
 @dataclass
@@ -66,6 +77,10 @@ def assemble(
     delay = math.floor(max(step, plant.period) / controller.period + 0.5) if jacobi else 0
     actuation, actuators = _actuation(scenario, controller, plant), Actuators(scenario.actuators, farm, step)
     controller.propose(actuation=actuation, actuation_delay=delay, seed=seed)
+    if playlist.nominal_frequency is not None:
+        controller.propose(nominal_frequency=float(playlist.nominal_frequency[0]))
+        if not controller.settings.get("droop", 1):
+            log.warning("The frequency has no effect while controller.droop is 0. Set it, for example to 0.04.")
     plant.propose(
         actuation=actuation,
         seed=seed,
@@ -86,7 +101,10 @@ def assemble(
         settings = settings.model_copy(update={"greedy_power": greedy_power})
         player, start = Reference(farm, settings, playlist), {}
         if instance.has_parameter(name := "initial_thrust_coefficient") and name not in scenario.plant.settings:
-            start = {name: initial_thrust(instance, player)}
+            # A reserve has no first target to settle at. The controller takes over a farm that runs flat out.
+            start = {
+                name: BETZ_THRUST if controller.settings.get("mode") == "reserve" else initial_thrust(instance, player)
+            }
             plant.propose(**start)
         first_measurements = instance.start(conditions(player, 0.0), **start)
 

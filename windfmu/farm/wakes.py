@@ -1,5 +1,6 @@
 """Which turbine stands in whose wake, for any layout and wind direction."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,3 +71,11 @@ def nearest_wakes(farm: Farm, direction: float, expansion: float = 0.05) -> Wake
     share = wakes.share * np.cumprod(uncovered, axis=1)[wakes.target, rank]
     keep = share > NEGLIGIBLE
     return Wakes(wakes.source[keep], wakes.target[keep], wakes.distance[keep], share[keep])
+
+
+@lru_cache(maxsize=32)
+def jensen_wakes(farm: Farm, direction: int, expansion: float) -> tuple[Ints, Ints, Floats, Floats]:
+    """Source, target, distance, and the deficit over the target's rotor per unit of that just behind the source."""
+    wakes = all_wakes(farm, direction, expansion)
+    widening = 1 + 2 * expansion * wakes.distance / farm.diameter[wakes.source]
+    return wakes.source, wakes.target, wakes.distance, wakes.share / widening**2

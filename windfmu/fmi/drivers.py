@@ -117,12 +117,7 @@ class ControllerDriver(Driver):
     @staticmethod
     def _outputs(command: Command) -> Outputs:
         setpoints = {f"{kind}_setpoint": values for kind, values in vars(command.setpoints).items()}
-        return (
-            command.extra
-            | vars(command)
-            | setpoints
-            | {"status": command.status, "farm_available_power": command.available_power.sum()}
-        )
+        return vars(command) | command.extra | setpoints | {"status": command.status}
 
 
 @dataclass

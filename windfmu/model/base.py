@@ -15,6 +15,17 @@ from windfmu.physics.power_curve import Disks
 from windfmu.settings import Settings, setting
 
 MAX_SEED = 2**31 - 1
+_REUSABLE = (
+    "actuation",
+    "follower",
+    "mode",
+    "reserve",
+    "ramp_up",
+    "ramp_down",
+    "droop",
+    "deadband",
+    "nominal_frequency",
+)
 
 
 class ModelSettings(Settings):
@@ -41,6 +52,21 @@ class ControllerSettings(ModelSettings):
     )
     identify_response: bool = setting(True, "Learn the turbines' delay and lag from the measured power")
     forecast_reference: bool = setting(True, "Without a preview, forecast the reference instead of holding it")
+    mode: Literal["reference", "reserve"] = setting(
+        "reference", "Follow the reference, or stay below the available power"
+    )
+    reserve: float = setting(0.1, "In the mode reserve: the fraction to stay below", unit="1", low=0, high=1)
+    ramp_up: float = setting(0.0, "Fastest rise of the farm's target; 0 is no limit", unit="W/s", low=0)
+    ramp_down: float = setting(0.0, "Fastest fall of the farm's target; 0 is no limit", unit="W/s", low=0)
+    droop: float = setting(
+        0.0,
+        "Relative change of frequency that calls for the rated power, such as 0.04; 0 is off",
+        unit="1",
+        low=0,
+        high=1,
+    )
+    deadband: float = setting(0.0, "The droop starts this far from the nominal frequency", unit="Hz", low=0, high=5)
+    nominal_frequency: float = setting(50.0, "Of the grid", unit="Hz", low=1, high=1000)
     rejoin_time: float = setting(20.0, "Time in which a restarted turbine ramps up", unit="s", low=0, high=3600)
 
 
@@ -121,12 +147,24 @@ class Controller(Model[C], ABC):
     @classmethod
     def writes(cls) -> list[Signal]:
         reports = [name for name in along("diagnostic") if cls.predictive or name != "predicted_shortfall"]
+        own = {
+            *cls.settings_class.model_fields,
+            *(signal.name for signal in signals(*cls.extra_inputs, *cls.extra_outputs)),
+        }
+        reports = [name for name in reports if name not in own]
         return signals(*_setpoints(cls.native == "pitch_torque"), *reports, *cls.extra_outputs)
 
     @classmethod
     def preview_steps(cls, settings: C) -> int:
         """How many control periods ahead it reads the reference."""
         return 0
+
+    @property
+    def shared_settings(self) -> ControllerSettings:
+        """The settings for the supervisor. Where a class has given one of its names another meaning, the default counts."""
+        ours, theirs = ControllerSettings.model_fields, type(self.settings).model_fields
+        reused = [name for name in _REUSABLE if theirs[name].description != ours[name].description]
+        return self.settings.model_copy(update={name: ours[name].default for name in reused})
 
     def follower_gains(self) -> tuple[float, float]:
         """Factors on how fast the follower closes a predicted error, and takes up an unexplained one."""

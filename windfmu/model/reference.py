@@ -44,6 +44,8 @@ class Playlist:
     greedy_profile: Floats | None = None  # greedy power over its mean
     wind_speed: Floats | None = None
     wind_direction: Floats | None = None  # unwrapped
+    grid_frequency: Floats | None = None
+    nominal_frequency: Floats | None = None  # just that one number
     outages: Floats = field(default_factory=lambda: np.empty((0, 3)))  # rows of turbine index, start, end
 
 
@@ -55,6 +57,7 @@ class Playback(NamedTuple):
     free_wind_speed: float
     wind_direction: float
     available: Bools
+    grid_frequency: float
 
 
 @dataclass
@@ -63,7 +66,7 @@ class ReferenceState(State):
 
 
 class Reference(Model[ReferenceSettings]):
-    """Plays the power reference with its preview, the free wind and scheduled outages.
+    """Plays the power reference with its preview, the free wind, scheduled outages and the grid's frequency.
 
     Reference = (base + amplitude x regulation) x greedy_power. Time counts from the start of the simulation.
     Series are interpolated linearly, and their last value is held. Unless the FMU was exported with a
@@ -100,6 +103,7 @@ class Reference(Model[ReferenceSettings]):
             _value(playlist.wind_speed, time, settings.steady_wind_speed),
             _value(playlist.wind_direction, time, settings.steady_wind_direction) % 360,
             available,
+            _value(playlist.grid_frequency, time, 0.0),
         )
 
     def _targets(self, times: Floats) -> Floats:

@@ -92,6 +92,7 @@ _ALL = (
     _target("power_reference", "W", "Farm target now"),
     _target("power_reference_preview", "W", "Target this many control periods ahead", "preview"),
     _target("preview_length", "", "How many previewed targets are valid", kind=int, low=0),
+    _target("grid_frequency", "Hz", "Frequency of the grid, for the droop; 0 is not connected"),
     _condition("free_wind_speed", "m/s", "Wind speed ahead of the farm", low=0, high=MAX_WIND_SPEED, start=7.5),
     _condition(
         "wind_direction", "deg", "Where the wind comes from; 270 blows along +x", start=270, plausible=(-3600, 3600)
@@ -165,8 +166,9 @@ _ALL = (
         high=15,
     ),
     _diagnostic("solve_time", "s", "Wall-clock time of the last control step", low=0),
+    _diagnostic("power_target", "W", "The reference as it was read, after mode, ramp limits and droop", low=0),
     _diagnostic("available_power", "W", "The most that the turbine is believed to give now", "turbine", low=0),
-    _diagnostic("farm_available_power", "W", "The same for the farm", low=0),
+    _diagnostic("farm_available_power", "W", "The same for the farm flat out, once the wakes have come back", low=0),
     _diagnostic("response_delay", "s", "The believed dead time of a setpoint, the host's included", low=0),
     _diagnostic("response_time", "s", "The believed lag of the turbines: the mean of rise and fall", low=0),
     _diagnostic("predicted_shortfall", "W", "Largest gap below the reference over the horizon", low=0),

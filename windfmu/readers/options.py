@@ -52,6 +52,18 @@ class RegulationOptions(SeriesOptions):
     )
 
 
+class FrequencyOptions(SeriesOptions):
+    """Part of the section `frequency`."""
+
+    section: ClassVar[str] = "frequency"
+
+    column: Label = setting("", "Name or number of the column with the frequency")
+    unit: Literal["auto", "Hz", "mHz"] = setting("auto", "Unit of the file's values")
+    nominal: float = setting(
+        0.0, "The grid's; 0 takes it from the file, or else from the controller", unit="Hz", low=0, high=1000
+    )
+
+
 class WindOptions(SeriesOptions):
     """Part of the section `wind`."""
 

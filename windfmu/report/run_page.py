@@ -37,13 +37,17 @@ def write_report(path: Path, result: Result) -> None:
 
 def _plots(result: Result) -> list[Section]:
     recording, farm = result.recording, result.farm
-    time, reference, power = result["time"], result["power_reference"], result["farm_power"]
+    time, reference, power = result["time"], result.target, result["farm_power"]
     direction = plots.mean_direction(recording)
     sections = [
         Section("Reference and power", figure=result.plot()),
-        Section("Tracking error", figure=plots.series(time, (power - reference) / 1e3, "Power - reference (kW)")),
+        Section("Tracking error", figure=plots.series(time, (power - reference) / 1e3, "Power - target (kW)")),
     ]
     sections += [Section(title, figure=result.plot(name)) for name, title in _PER_TURBINE.items() if name in recording]
+    if result["grid_frequency"].any():
+        sections.append(
+            Section("Grid frequency", figure=plots.series(time, result["grid_frequency"], "Frequency (Hz)", False))
+        )
     sections += _beliefs(result) if "farm_available_power" in recording else []
     text = f"The mean wind comes from {direction:.0f} deg. Colours are those of the plots above."
     sections.append(Section("Layout", text, figure=plots.layout(farm, direction)))

@@ -31,7 +31,9 @@ def summary_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
     if metrics["mean_reference"]:  # a reference of 0 is how a run asks a maximizing controller for everything
         rows.append(("Tracking RMSE", f"{metrics['rmse'] / 1e3:.2f} kW{relative}"))
     if metrics["pjm_score"] is not None:
-        rows.append(("PJM score", f"{metrics['pjm_score']:.3f}"))
+        rows.append(
+            ("PJM score", f"{metrics['pjm_present_score']:.3f} (by the retired rule {metrics['pjm_score']:.3f})")
+        )
     if abs(metrics["energy_above_greedy"]) >= 5e4:
         rows.append(("Energy above greedy", f"{metrics['energy_above_greedy'] / 1e6:.1f} MJ"))
     if metrics.get("j_p") is not None:

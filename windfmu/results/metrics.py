@@ -9,8 +9,9 @@ from windfmu.control import Fault
 from windfmu.cosim.system import System
 from windfmu.model.signals import SIGNALS
 from windfmu.results.fatigue import LOAD_SIGNALS, load_metrics
-from windfmu.results.pjm import pjm_score
+from windfmu.results.pjm import pjm_score, present_score
 from windfmu.results.recording import Recording
+from windfmu.results.target import target_series
 
 FORMAT_VERSION = 1
 FAULT_COUNTS = {
@@ -25,13 +26,15 @@ def greedy_series(mean: float, profile: Floats | None, time: Floats) -> Floats:
 
 
 def compute_metrics(system: System, recording: Recording) -> dict[str, Any]:
-    time, reference, power = (recording.read(name) for name in ("time", "power_reference", "farm_power"))
+    time, reference, power = recording.read("time"), target_series(recording), recording.read("farm_power")
     greedy = greedy_series(system.greedy_power, system.player.playlist.greedy_profile, time)
     error, scenario = power - reference, system.scenario
     rmse = float(np.sqrt(np.mean(error**2)))
     surge = time >= scenario.metrics.surge_start if scenario.metrics.surge_start else reference > greedy
     absolute = system.player.playlist.absolute_reference is not None
+    absolute = absolute or system.controller.settings.get("mode") == "reserve"
     base = reference.mean() if absolute else scenario.reference.base * greedy
+    assigned = float(np.abs(reference - base).max()) if absolute else scenario.reference.amplitude * system.greedy_power
     pjm = pjm_score(time, reference - base, power - base) or {}
     return {
         "format_version": FORMAT_VERSION,
@@ -47,6 +50,7 @@ def compute_metrics(system: System, recording: Recording) -> dict[str, Any]:
         "max_error": float(np.abs(error).max()),
         "energy": float(np.trapezoid(power, time)),
         "energy_above_greedy": float((power - greedy)[surge].sum() * system.step),
+        "pjm_present_score": present_score(time, reference - base, power - base, assigned),
         **{f"pjm_{part}": pjm.get(part) for part in ("score", "correlation", "delay", "precision")},
         **_controller_metrics(system, recording, time),
         **_load_metrics(system, recording, float(time[-1])),

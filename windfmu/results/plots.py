@@ -69,7 +69,7 @@ def tracking(time: Floats, reference: Floats, power: Floats, greedy: Floats) -> 
     figure = new_figure(3.2)
     axes = time_axes(figure, "Power (MW)")
     axes.plot(*envelope(time, power / 1e6), color="C0", linewidth=2, label="Farm power")
-    axes.plot(*envelope(time, reference / 1e6), color="C3", linestyle="--", label="Reference")
+    axes.plot(*envelope(time, reference / 1e6), color="C3", linestyle="--", label="Target")
     axes.plot(*envelope(time, greedy / 1e6), color="0.3", linestyle=":", label="Greedy power")
     figure.legend(loc="outside upper center", ncols=3)
     return figure
@@ -85,11 +85,11 @@ def lines(time: Floats, label: str, curves: Mapping[str, Floats]) -> Figure:
     return figure
 
 
-def series(time: Floats, values: Floats, label: str) -> Figure:
+def series(time: Floats, values: Floats, label: str, from_zero: bool = True) -> Figure:
     figure = new_figure(2.2)
     axes = time_axes(figure, label)
     axes.plot(*envelope(time, values), linewidth=0.9)
-    if len(values) and values.min() >= 0:
+    if from_zero and len(values) and values.min() >= 0:
         axes.set_ylim(bottom=0)
     return figure
 

@@ -10,6 +10,7 @@ from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.results.metrics import greedy_series
 from windfmu.results.recording import Recording
+from windfmu.results.target import target_series
 from windfmu.scenario.loading import Scenario
 
 if TYPE_CHECKING:
@@ -33,6 +34,11 @@ class Result:
     def signals(self) -> list[str]:
         return list(self.recording.spans)
 
+    @property
+    def target(self) -> Floats:
+        """What the farm was to deliver at each time: the reference, after any reserve, ramp limit and droop."""
+        return target_series(self.recording)
+
     def __getitem__(self, signal: str) -> Floats:
         return self.recording.read(signal)
 
@@ -51,4 +57,4 @@ class Result:
             if signal is not None:
                 return plots.signal(self.recording, signal, self.farm)
             greedy = greedy_series(self.metrics["greedy_power"], self.greedy_profile, time := self["time"])
-            return plots.tracking(time, self["power_reference"], self["farm_power"], greedy)
+            return plots.tracking(time, self.target, self["farm_power"], greedy)

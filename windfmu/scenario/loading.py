@@ -24,6 +24,7 @@ from windfmu.scenario.sections import (
     ActuatorsSection,
     CosimSection,
     FarmSection,
+    FrequencySection,
     General,
     MetricsSection,
     Outage,
@@ -44,6 +45,7 @@ SECTIONS: dict[str, type[Settings]] = {
     "turbine": TurbineOptions,
     "reference": ReferenceSection,
     "wind": WindSection,
+    "frequency": FrequencySection,
     "cosim": CosimSection,
     "sensors": SensorsSection,
     "actuators": ActuatorsSection,
@@ -88,6 +90,7 @@ class Scenario:
     turbine: TurbineOptions
     reference: ReferenceSection
     wind: WindSection
+    frequency: FrequencySection
     cosim: CosimSection
     sensors: SensorsSection
     actuators: ActuatorsSection
@@ -158,6 +161,7 @@ def load_scenario(
     farm: PathLike | Farm | None = None,
     regulation: PathLike | None = None,
     wind: PathLike | None = None,
+    frequency: PathLike | None = None,
     duration: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -170,7 +174,13 @@ def load_scenario(
     """
     name, document = (scenario.name, scenario.to_document()) if isinstance(scenario, Scenario) else _read(scenario)
     models = {"controller.name": controller, "plant.name": plant, "farm.name": farm}
-    flags = {"reference.file": regulation, "wind.file": wind, "duration": duration, "seed": seed}
+    flags = {
+        "reference.file": regulation,
+        "wind.file": wind,
+        "frequency.file": frequency,
+        "duration": duration,
+        "seed": seed,
+    }
     overrides = _merged({**models, **flags}, settings or {})
     refuse_numbers_for_files(overrides)
     classes = {role: getattr(scenario, role).model for role in _DEFAULT_MODELS if isinstance(scenario, Scenario)}

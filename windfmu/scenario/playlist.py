@@ -11,9 +11,10 @@ from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.model.reference import Playlist, ReferenceSettings, ReferenceShape
 from windfmu.physics.disk import lag_pole
+from windfmu.readers.frequency import read_frequency
 from windfmu.readers.series import read_regulation, read_wind
 from windfmu.scenario.loading import Scenario
-from windfmu.scenario.sections import ReferenceSection, WindSection
+from windfmu.scenario.sections import FrequencySection, ReferenceSection, WindSection
 
 log = logging.getLogger(__name__)
 
@@ -50,12 +51,21 @@ def load_playlist(scenario: Scenario, farm: Farm) -> Playlist:
         if wind.direction is not None:
             direction = np.unwrap(wind.direction, period=360)
             series["wind_direction"] = _trimmed(wind.time, direction, scenario.wind.start, duration + _PREVIEW_MARGIN)
+    if (section := scenario.frequency).file:
+        usual = str(scenario.controller.settings.get("nominal_frequency", 50))
+        record = read_frequency(Path(section.file), section, float(usual))
+        series["grid_frequency"] = _excerpt(record.time, record.values, section, duration)
+        series["nominal_frequency"] = np.array([record.nominal])
     outages = [(i, outage.start, outage.end) for outage in scenario.outages for i in outage.indices(len(farm))]
     return Playlist(**series, outages=np.array(outages, dtype=float).reshape(-1, 3))
 
 
 def _excerpt(
-    time: Floats, values: Floats, section: ReferenceSection | WindSection, duration: float, speed: float = 1.0
+    time: Floats,
+    values: Floats,
+    section: ReferenceSection | WindSection | FrequencySection,
+    duration: float,
+    speed: float = 1.0,
 ) -> Floats:
     """The part of a file that the run can reach. The FMU carries no more than that."""
     if section.start > time[-1]:

@@ -8,7 +8,7 @@ from windfmu.limits import MAX_DURATION, MAX_WIND_SPEED
 from windfmu.model.base import MAX_SEED
 from windfmu.model.reference import ReferenceShape
 from windfmu.model.signals import along
-from windfmu.readers.options import LayoutOptions, RegulationOptions, WindOptions
+from windfmu.readers.options import FrequencyOptions, LayoutOptions, RegulationOptions, WindOptions
 from windfmu.settings import Numbers, Settings, setting
 
 
@@ -44,6 +44,10 @@ class WindSection(WindOptions):
     speed: float = setting(7.5, "Free wind speed", unit="m/s", low=0, high=MAX_WIND_SPEED)
     direction: float = setting(270.0, "Where the wind comes from", unit="deg", low=-360, high=360)
     turbulence_intensity: float = setting(0.0, "Passed on to the plant", unit="1", low=0, high=0.5)
+
+
+class FrequencySection(FrequencyOptions):
+    file: str = setting("", "A record of the grid's frequency, for `controller.droop`", path=True)
 
 
 class CosimSection(Settings):

@@ -36,6 +36,7 @@ class Case:
     packed: tuple[tuple[str, str], ...]
     packages: frozenset[str]
     code: str
+    in_process: bool = False  # which gives the same result sooner, but lets a model's crash end its worker
 
     @property
     def fingerprint(self) -> str:
@@ -120,7 +121,7 @@ def run_case(case: Case, files: Mapping[str, bytes]) -> Row:
                     Path(folder, name).write_bytes(files[name])
                 document[section][key] = str(Path(folder, document[section][key]))
             _check_code(case)
-            result = run(Scenario.from_document(case.name, document))
+            result = run(Scenario.from_document(case.name, document), in_process=case.in_process)
             _check_code(case)
     except Exception as error:
         return failure(error)

@@ -1,8 +1,8 @@
 """Running cases on Dask distributed."""
 
 import logging
-from collections.abc import Generator, Mapping
-from contextlib import ExitStack
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from windfmu.errors import SimulationError, UserError
@@ -30,17 +30,28 @@ def local_cluster(workers: int) -> Any:
     )
 
 
+@contextmanager
+def scheduler_address(workers: int | None, scheduler: str | None, most: int) -> Iterator[str]:
+    """`scheduler`, or else that of a local cluster of up to `most` workers, for the length of the block."""
+    try:
+        from dask.system import cpu_count  # within the process's affinity and its container's quota
+        from distributed import Client  # noqa: F401
+    except ImportError as error:
+        raise UserError('Sweeps need Dask. Run pip install ".[sweep]" in the checkout, or use --serial.') from error
+    if scheduler:
+        yield scheduler
+    else:
+        with local_cluster(min(workers or cpu_count(), most)) as cluster:
+            yield cluster.scheduler_address
+
+
 def run_on_cluster(
     cases: Mapping[str, Case], files: Mapping[str, bytes], workers: int | None, scheduler: str | None
 ) -> Generator[tuple[str, Row], None, None]:
     """Yield each case's key and outcome as it finishes. Dask gives a lost worker's cases to the others."""
-    try:
-        from dask.system import cpu_count  # within the process's affinity and its container's quota
+    with scheduler_address(workers, scheduler, len(cases)) as cluster, ExitStack() as stack:
         from distributed import Client, as_completed
-    except ImportError as error:
-        raise UserError('Sweeps need Dask. Run pip install ".[sweep]" in the checkout, or use --serial.') from error
-    with ExitStack() as stack:
-        cluster = scheduler or stack.enter_context(local_cluster(min(workers or cpu_count(), len(cases))))
+
         try:
             client = stack.enter_context(Client(cluster, timeout=_CONNECT_TIMEOUT, set_as_default=False))
         except (OSError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""The reports of a comparison and of a sweep."""
+"""The reports of a comparison, a sweep and a capacity."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,6 +11,8 @@ from windfmu.report.page import Section, write_page
 from windfmu.report.summary import describe_reference
 from windfmu.results.plots import envelope, new_figure, plot_style, time_axes
 from windfmu.results.result import Result
+from windfmu.scenario.loading import Scenario
+from windfmu.studies.offers import CAPACITY, LOST_ENERGY, SCORES, Capacity
 from windfmu.studies.tables import Measure, Row, mean_and_margin, measures_in
 
 _INTERVALS = "Means over the seeds, with 95 % confidence intervals where there are several."
@@ -40,15 +42,13 @@ def write_comparison_report(
     colours = {name: f"C{number}" for number, name in enumerate(rows)}
     with plot_style():
         power, error = new_figure(3.4), new_figure()
-        power_axes, error_axes = time_axes(power, "Power (MW)"), time_axes(error, "Power - reference (kW)")
+        power_axes, error_axes = time_axes(power, "Power (MW)"), time_axes(error, "Power - target (kW)")
         for name, result in results.items():
             time, farm_power = result["time"], result["farm_power"]
             power_axes.plot(*envelope(time, farm_power / 1e6), color=colours[name], label=name)
-            gap = (farm_power - result["power_reference"]) / 1e3
+            gap = (farm_power - result.target) / 1e3
             error_axes.plot(*envelope(time, gap), color=colours[name], linewidth=0.9, alpha=0.85)
-        power_axes.plot(
-            *envelope(first["time"], first["power_reference"] / 1e6), "k--", linewidth=0.9, label="Reference"
-        )
+        power_axes.plot(*envelope(first["time"], first.target / 1e6), "k--", linewidth=0.9, label="Target")
         power.legend(loc="outside upper center", ncols=5)
 
         bars, panels = _panels([row for group in rows.values() for row in group])
@@ -121,3 +121,42 @@ def _against(key: str, others: Sequence[str], rows: Sequence[Row]) -> Figure:
     if others and panels:
         figure.legend(*panels[0][1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
+
+
+def write_capacity_report(path: Path, scenario: Scenario, rule: str, result: Capacity) -> None:
+    names, table = list(dict.fromkeys(name for name, _ in result.groups())), result.table()
+    with plot_style():
+        offers, scores = new_figure(4.2), new_figure(3.0)
+        axes = offers.add_subplot(xlabel=LOST_ENERGY.label, ylabel=CAPACITY.label, xmargin=0.06)
+        panels = scores.subplots(1, len(names), sharex=True, sharey=True, squeeze=False)[0]
+        for name, panel in zip(names, panels, strict=True):
+            levels = {base: rows for (owner, base), rows in result.groups().items() if owner == name}
+            (x, across), (y, up) = (
+                np.array([mean_and_margin(rows, m) for rows in levels.values()]).T for m in (LOST_ENERGY, CAPACITY)
+            )
+            axes.errorbar(x, y, up, across, fmt="o-", markersize=4, capsize=2, elinewidth=0.7, label=name)
+            for base, *place in zip(levels, x, y, strict=True):
+                axes.annotate(
+                    f"{base:g}", (place[0], place[1]), xytext=(5, -10), textcoords="offset points", fontsize=7
+                )
+                runs = [run for run in result.runs if (run["controller"], run["reference.base"]) == (name, base)]
+                offered = [run["reference.amplitude"] * run["greedy_power"] / 1e6 for run in runs]
+                panel.plot(offered, [run[SCORES[rule]] for run in runs], ".", label=f"Base {base:g}")
+            panel.axhline(result.required_score, color="k", linestyle="--", linewidth=0.9)
+            panel.set(title=name[-24:], xlabel="Regulation offered (MW)", xmargin=0.05)
+        panels[0].set_ylabel("Score")
+        axes.set_ylim(bottom=0)
+        offers.legend(loc="outside upper center", ncols=4)
+        scores.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+        text = "The capacity is the regulation to either side of the base. Each point is labelled with its base."
+        sections = [
+            Section("Capacity against lost energy", f"{text} {_INTERVALS}", figure=offers),
+            Section("Results", _INTERVALS, table[0], table[1:]),
+            *_warnings(result.warnings),
+            Section("Every run", "The dashed line is the required score.", figure=scores),
+        ]
+        subtitle = (
+            f"Scenario {scenario.name}, {scenario.general.duration:g} s. Signal: {describe_reference(scenario)}. "
+            f"An offer must score {result.required_score:g} by PJM's {rule} rule."
+        )
+        write_page(path, "Regulation capacity", subtitle, sections)

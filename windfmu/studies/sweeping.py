@@ -22,7 +22,7 @@ from windfmu.studies.variation import settings_for
 
 log = logging.getLogger(__name__)
 
-_FLAGS = ("controller", "plant", "farm", "regulation", "wind")
+_FLAGS = ("controller", "plant", "farm", "regulation", "wind", "frequency")
 
 
 @dataclass
@@ -69,11 +69,30 @@ def sweep(
     The keys of `grid` are settings, or "controller", "plant", "farm", "regulation", "wind" or "seed". Cases that
     `out` holds as finished are not run again. They run on a local Dask cluster, on `scheduler`, or `serial`ly.
     """
-    if serial + bool(workers) + bool(scheduler) > 1 or (workers is not None and workers < 1):
-        raise UserError("Give one of --serial, --scheduler and --workers (1 or more).")
+    check_executor(workers, scheduler, serial)
     with collected_warnings() as notes:
         name, planned, luggage = _plan(scenario, grid, seeds, overrides)
     folder = Path(out)
+    rows, resumed = run_planned(planned, luggage, folder, workers, scheduler, serial, progress)
+
+    from windfmu.studies.reports import write_sweep_report  # matplotlib is slow to import
+
+    result = Sweep([key for key in grid if key != "seed"], rows, resumed, notes)
+    write_table(folder / "sweep.csv", result.rows)
+    write_sweep_report(folder / "report.html", name, result.keys, result.rows, result.table(), result.warnings)
+    return result
+
+
+def run_planned(
+    planned: list[tuple[Row, Case | Row]],
+    luggage: Luggage,
+    folder: Path,
+    workers: int | None,
+    scheduler: str | None,
+    serial: bool,
+    progress: Progress | None,
+) -> tuple[list[Row], int]:
+    """Each point's values and outcome, and how many of them the journal in `folder` already held."""
     journal = Journal(folder / "cases.jsonl")
     outcomes = dict(journal.finished)
     keyed = [(values, case.fingerprint if isinstance(case, Case) else "", case) for values, case in planned]
@@ -103,13 +122,12 @@ def sweep(
             if not (folder / "report.html").exists():
                 write_table(folder / "sweep.csv", rows())
         raise
+    return rows(), resumed
 
-    from windfmu.studies.reports import write_sweep_report  # matplotlib is slow to import
 
-    result = Sweep([key for key in grid if key != "seed"], rows(), resumed, notes)
-    write_table(folder / "sweep.csv", result.rows)
-    write_sweep_report(folder / "report.html", name, result.keys, result.rows, result.table(), result.warnings)
-    return result
+def check_executor(workers: int | None, scheduler: str | None, serial: bool) -> None:
+    if serial + bool(workers) + bool(scheduler) > 1 or (workers is not None and workers < 1):
+        raise UserError("Give one of --serial, --scheduler and --workers (1 or more).")
 
 
 def _plan(
@@ -132,7 +150,7 @@ def _plan(
     for point in product(*axes.values()):
         values = dict(zip(axes, point, strict=True))
         try:
-            case: Case | Row = luggage.pack(_scenario_at(base, values, grid, overrides))
+            case: Case | Row = luggage.pack(scenario_at(base, values, grid, overrides))
         except UserError as error:
             case = failure(error)
         planned.append(({key: _typed(value) for key, value in values.items()}, case))
@@ -142,7 +160,7 @@ def _plan(
     return base.name, planned, luggage
 
 
-def _scenario_at(base: Scenario, values: Row, grid: Mapping[str, Sequence[Any]], overrides: dict[str, Any]) -> Scenario:
+def scenario_at(base: Scenario, values: Row, grid: Mapping[str, Sequence[Any]], overrides: dict[str, Any]) -> Scenario:
     flags = overrides | {"seed": None} | {key: value for key, value in values.items() if key in _FLAGS}
     settings = dict(flags.pop("settings", None) or {}) | {key: values[key] for key in values.keys() - _FLAGS}
     for role in (role for role in CHOSEN_ROLES if role in grid):

@@ -28,7 +28,8 @@ class Measure(NamedTuple):
 MEASURES = (
     Measure("rmse", "RMSE (kW)", 1e-3, 1),
     Measure("rmse_relative", "RMSE (% of greedy)", 100, 3),
-    Measure("pjm_score", "PJM score", 1, 3),
+    Measure("pjm_present_score", "PJM score", 1, 3),
+    Measure("pjm_score", "Retired PJM score", 1, 3),
     Measure("energy", "Energy (MWh)", 1 / 3.6e9, 3),
     Measure("energy_above_greedy", "Above greedy (MJ)", 1e-6, 1),
     Measure("del_tower", "Tower DEL (MN m)", 1e-6, 2),

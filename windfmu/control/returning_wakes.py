@@ -1,0 +1,92 @@
+"""What a derated farm could give flat out.
+
+Derated turbines leave weak wakes, so the sum of what each could give in its own wind is too much. Here each wake takes a
+share of the wind that goes with its rotor's thrust coefficient, travels with the wind, and thins as Jensen's does.
+ How strong the wakes are is
+not assumed: it is fitted to the differences between the turbines' measured winds.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from windfmu.arrays import Floats
+from windfmu.control.wind_filter import WindFilter
+from windfmu.farm import Farm
+from windfmu.farm.coefficients import BETZ_POWER
+from windfmu.farm.wakes import jensen_wakes
+from windfmu.model import ControllerInputs, State
+from windfmu.physics.disk import available_power, lag_pole, wind_power
+
+UPDATE_TIME = 5.0  # s
+_HISTORY = 100  # updates
+_FITTING_TIME = 600.0  # s
+_EXPANSION = 0.05
+_PRIOR_WEIGHT = 0.1
+
+
+@lru_cache(maxsize=8)
+def _thrust_by_use(farm: Farm) -> tuple[Floats, Floats, Floats]:
+    """C_T against the used part of the best C_P, by pitching at the best tip speed ratio. Type n has the range from 2n."""
+    rotors = list(dict.fromkeys(turbine.rotor for turbine in farm.types))
+    uses, thrusts = [], []
+    for number, rotor in enumerate(rotors):
+        best = rotor.optimum
+        row, columns = np.argmin(np.abs(rotor.tip_speed_ratio - best.tip_speed_ratio)), rotor.pitch >= best.pitch
+        use = np.minimum.accumulate(rotor.power_coefficient[row, columns] / best.power_coefficient)[::-1]
+        uses.append(2 * number + np.linspace(0, 1, 41))
+        thrusts.append(np.interp(np.linspace(0, 1, 41), use, rotor.thrust_coefficient[row, columns][::-1]))
+    offsets = 2.0 * np.array([rotors.index(turbine.rotor) for turbine in farm.turbines])
+    return offsets, np.concatenate(uses), np.clip(np.concatenate(thrusts), 0.0, 1.0)
+
+
+@dataclass
+class ReturningWakes(State):
+    thrust: Floats | None = None  # [age in updates, turbine]
+    strength: float = 0.5  # the loss of wind just behind a rotor, over its C_T; momentum theory's for a light one
+    information: float = 0.0  # that the strength rests on
+    factor: float = 1.0  # on the sum of the available powers
+    elapsed: float = 0.0  # s since the last update
+
+    def farm_available(self, farm: Farm, inputs: ControllerInputs, wind: WindFilter, period: float) -> float:
+        self.elapsed += period
+        if self.thrust is None or self.elapsed > UPDATE_TIME - 1e-9:
+            self._update(farm, inputs, wind.mean, wind.recent)
+            self.elapsed = 0.0
+        return self.factor * float(inputs.available_power.sum())
+
+    def _update(self, farm: Farm, inputs: ControllerInputs, mean_wind: Floats, recent_wind: Floats) -> None:
+        offsets, uses, thrusts = _thrust_by_use(farm)
+        most = available_power(farm, mean_wind, inputs.efficiency) * inputs.readiness
+        flat_out = most / np.maximum(inputs.efficiency * BETZ_POWER * wind_power(farm, mean_wind), 1.0)
+        asked = inputs.power if inputs.sent_power is None else np.maximum(inputs.power, inputs.sent_power)
+        used = asked / np.maximum(inputs.available_power, 1.0)
+        thrust = np.interp(offsets + flat_out * [np.clip(used, 0.0, 1.0), np.ones(len(used))], uses, thrusts) * (
+            most > 0
+        )
+        self.thrust = (
+            np.tile(thrust[0], (_HISTORY, 1)) if self.thrust is None else np.vstack([thrust[0], self.thrust[:-1]])
+        )
+        source, target, distance, weight = jensen_wakes(farm, round(inputs.wind_direction), _EXPANSION)
+        ages = distance / max(float(mean_wind.max()), 3.0) / max(self.elapsed, UPDATE_TIME)
+        carried = self.thrust[np.minimum(ages.round().astype(int), _HISTORY - 1), source], thrust[1, source]
+        now, then = (np.bincount(target, weight * each, len(farm)) for each in carried)
+
+        self._fit(now, recent_wind)
+        waked = mean_wind * np.exp(self.strength * (now - then))
+        returned = available_power(farm, waked, inputs.efficiency) * inputs.readiness
+        self.factor = min(float(returned.sum() / most.sum()), 1.0) if most.any() else 1.0
+
+    def _fit(self, loss: Floats, wind: Floats) -> None:
+        """A recursive Gauss-Newton step on the cubes of the wind, which keep the power that is in the gusts."""
+        modelled, measured = np.exp(-3 * self.strength * loss), np.maximum(wind, 1.0) ** 3
+        modelled /= modelled.mean()
+        slope = -3 * modelled * (loss - np.mean(modelled * loss))
+        self.information = lag_pole(self.elapsed, _FITTING_TIME) * self.information + float(
+            slope @ (slope / modelled**2)
+        )
+        step = float(slope @ ((measured / measured.mean() - modelled) / modelled**2)) / (
+            self.information + _PRIOR_WEIGHT
+        )
+        self.strength = min(max(self.strength + step, 0.0), 3.0)
