@@ -10,9 +10,9 @@ import argparse
 import logging
 from functools import cache
 
-import numpy as np
+from harness import DATA, print_table  # isort: skip  # first: it sets the threads, and puts tests/ on the path
 
-from harness import DATA, print_table  # isort: skip  # first, since it puts tests/ on the path
+import numpy as np
 from family import CALM, FROM_GREEDY, TRACKING, Integrator, error, member
 from support import rms
 

@@ -4,9 +4,9 @@ import logging
 import tempfile
 from pathlib import Path
 
-import numpy as np
+from harness import DATA, print_table  # isort: skip  # first: it sets the threads, and puts tests/ on the path
 
-from harness import DATA, print_table  # isort: skip  # first, since it puts tests/ on the path
+import numpy as np
 from family import CALM, TRACKING
 
 import windfmu

@@ -1,9 +1,8 @@
 """What a derated farm could give flat out.
 
-Derated turbines leave weak wakes, so the sum of what each could give in its own wind is too much. Here each wake takes a
-share of the wind that goes with its rotor's thrust coefficient, travels with the wind, and thins as Jensen's does.
- How strong the wakes are is
-not assumed: it is fitted to the differences between the turbines' measured winds.
+Derated turbines leave weak wakes, so the sum of what each could give in its own wind is too much. Here each wake
+takes a share of the wind that goes with its rotor's thrust coefficient, travels with the wind, and thins as Jensen's
+does. How strong the wakes are is not assumed: it is fitted to the differences between the turbines' measured winds.
 """
 
 from dataclasses import dataclass
@@ -28,7 +27,7 @@ _PRIOR_WEIGHT = 0.1
 
 @lru_cache(maxsize=8)
 def _thrust_by_use(farm: Farm) -> tuple[Floats, Floats, Floats]:
-    """C_T against the used part of the best C_P, by pitching at the best tip speed ratio. Type n has the range from 2n."""
+    """C_T against the used part of the best C_P, by pitching at the best tip speed ratio. Type n starts at 2n."""
     rotors = list(dict.fromkeys(turbine.rotor for turbine in farm.types))
     uses, thrusts = [], []
     for number, rotor in enumerate(rotors):
@@ -71,7 +70,7 @@ class ReturningWakes(State):
         source, target, distance, weight = jensen_wakes(farm, round(inputs.wind_direction), _EXPANSION)
         ages = distance / max(float(mean_wind.max()), 3.0) / max(self.elapsed, UPDATE_TIME)
         carried = self.thrust[np.minimum(ages.round().astype(int), _HISTORY - 1), source], thrust[1, source]
-        now, then = (np.bincount(target, weight * each, len(farm)) for each in carried)
+        now, then = (np.bincount(target, weight * each, len(farm)).astype(float) for each in carried)
 
         self._fit(now, recent_wind)
         waked = mean_wind * np.exp(self.strength * (now - then))

@@ -4,7 +4,7 @@ import copy
 import logging
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -144,7 +144,7 @@ class Supervisor:
 
     def _actuation(self, state: SupervisorState) -> Actuation:
         if self.settings.actuation != "auto":
-            return cast(Actuation, self.settings.actuation)
+            return self.settings.actuation
         return state.wired if self._followed else self.controller.native
 
     def _probe(self, inputs: ControllerInputs, setpoints: FullSetpoints) -> None:

@@ -161,7 +161,7 @@ class Controller(Model[C], ABC):
 
     @property
     def shared_settings(self) -> ControllerSettings:
-        """The settings for the supervisor. Where a class has given one of its names another meaning, the default counts."""
+        """The supervisor's settings. Where a class has given a name another meaning, the default counts."""
         ours, theirs = ControllerSettings.model_fields, type(self.settings).model_fields
         reused = [name for name in _REUSABLE if theirs[name].description != ours[name].description]
         return self.settings.model_copy(update={name: ours[name].default for name in reused})

@@ -36,9 +36,9 @@ def present_score(time: Floats, signal: Floats, response: Floats, assigned: floa
 def pjm_score(time: Floats, signal: Floats, response: Floats) -> dict[str, float] | None:
     """The retired score, the mean of correlation, delay and precision, of `response` against `signal`.
 
-    Both are deviations from the base point. Each five-minute window of 10 s samples is correlated with the response up to five minutes later. The shift
-    with the best sum of correlation and delay score counts, and the first 10 s of it are free. None if the run
-    is shorter than a window or the signal never moves.
+    Both are deviations from the base point. Each five-minute window of 10 s samples is correlated with the response
+    up to five minutes later. The shift with the best sum of correlation and delay score counts, and the first 10 s
+    of it are free. None if the run is shorter than a window or the signal never moves.
     """
     if (sampled := _sampled(time, signal, response)) is None:
         return None

@@ -51,7 +51,7 @@ class Capacity:
 def next_amplitude(scores: Mapping[float, float], base: float, required: float) -> float | None:
     """The amplitude to try after those in `scores`, or None once the largest that passes is known to 5 %.
 
-    The search comes down from the whole base, by halves: very small offers may fail too, since lulls then outweigh them.
+    The search comes down from the whole base, by halves. Very small offers may fail too, as lulls outweigh them.
     """
     passed = max((amplitude for amplitude, score in scores.items() if score >= required), default=None)
     if passed is None:
