@@ -107,7 +107,7 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
         used = preferred_use(self.farm, inputs, target, settings.upwind_reserve, settings.wake_expansion)[:, 0]
         if state.ambitious:
             used = self._shares(plan, inputs) / np.maximum(inputs.available_power, 1.0)
-        return state.use.shares(used, inputs.available_power, settings.period)
+        return state.use.shares(used * np.ones(len(self.farm)), inputs.available_power, settings.period)
 
     def _shares(self, plan: AdjointPlan, inputs: ControllerInputs) -> Floats:
         """The planned power for the time at which a setpoint is felt, blended in from the last plan's."""

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windfmu.arrays import Bools, Floats, Ints
+from windfmu.control.forecast import solve_positive
 from windfmu.jit import kernel
 from windfmu.model import State
 from windfmu.physics.disk import lag_pole
@@ -58,9 +59,49 @@ def _follow(lagged: Floats, thrust: Floats, pole: float) -> None:
 @kernel
 def _regress(moments: Floats, samples: float, floor: float) -> Floats:
     """Ridge regression of the last variable on the others, from their sums of products."""
-    causes, cross, unit = moments[:-1, :-1], moments[-1, :-1], np.eye(len(moments) - 1)
-    unexplained = max(moments[-1, -1] - np.sum(cross * np.linalg.solve(causes + floor * unit, cross)), 0.0)
-    return np.linalg.solve(causes + (_DOUBT * unexplained / samples + floor) * unit, cross)
+    count = len(moments) - 1
+    ridge = floor
+    for _ in range(2):  # the first fit says how much is unexplained, and so how far to doubt the second
+        causes, unexplained = moments[:count, :count].copy(), moments[count, count]
+        for i in range(count):
+            causes[i, i] += ridge
+        weights = solve_positive(causes, moments[count, :count].copy())
+        for i in range(count):
+            unexplained -= moments[count, i] * weights[i]
+        ridge = _DOUBT * max(unexplained, 0.0) / samples + floor
+    return weights
+
+
+@kernel
+def _weights(evidence: Floats, periods: float, smoothing: float) -> Floats:
+    """The overshoot shows within one period. The other two show in the smoothed errors, less the overshoot's part."""
+    sudden, smoothed, floor = evidence[:16].copy().reshape(4, 4), evidence[16:32].copy().reshape(4, 4), evidence[33]
+    overshoot = min(max(_regress(sudden, periods, floor)[0], 0.0), 1.0)
+    for i in range(4):
+        smoothed[3, i] -= overshoot * smoothed[0, i]
+    for i in range(4):
+        smoothed[i, 3] -= overshoot * smoothed[i, 0]
+    rest, weights = _regress(smoothed[1:, 1:].copy(), smoothing * evidence[32], floor), np.empty(3)
+    for i in range(3):
+        weight = rest[i - 1] if i else overshoot
+        weights[i] = min(weight, 1.0) if weight > _NEGLIGIBLE else 0.0
+    return weights
+
+
+@kernel
+def _evidence(expected: Floats, smoothed: Floats, change: Floats, running: Floats, pole: float, floor: float) -> Floats:
+    """Updates `smoothed`, and sums the products of its rows and of this period's."""
+    evidence, row = np.zeros(34), np.empty(4)
+    for i in range(len(change)):
+        for a in range(4):
+            row[a] = running[i] * (expected[a, i] if a < 3 else change[i] - expected[3, i])
+            smoothed[a, i] = pole * smoothed[a, i] + (1 - pole) * row[a]
+        for a in range(4):
+            for b in range(4):
+                evidence[4 * a + b] += row[a] * row[b]
+                evidence[16 + 4 * a + b] += smoothed[a, i] * smoothed[b, i]
+    evidence[32], evidence[33] = len(change), floor
+    return evidence
 
 
 @dataclass
@@ -72,20 +113,12 @@ class LearntMismatch(State, formerly={"Lessons": "LearntMismatch"}):
     weights: Floats = field(default_factory=lambda: np.zeros(3))  # overshoot, slip, fading
 
     def updated(self, evidence: Floats, period: float) -> "LearntMismatch":
-        """With one more period of `Mismatch.evidence`, summed over the farm.
-
-        The overshoot shows within one period. The other two show in the smoothed errors.
-        """
+        """With one more period of `Mismatch.evidence`, summed over the farm."""
         if not evidence.any():
             return self
         memory = lag_pole(period, _MEMORY_TIME)
         evidence, periods = memory * self.evidence + evidence, memory * self.periods + 1
-        (sudden, smoothed), (samples, floor) = evidence[:-2].reshape(2, 4, 4), evidence[-2:]
-        overshoot = min(max(_regress(sudden, periods, floor)[0], 0.0), 1.0)
-        rest = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [-overshoot, 0, 0, 1]])
-        slip, fading = _regress(rest @ smoothed @ rest.T, (1 - lag_pole(period, _SMOOTHING_TIME)) * samples, floor)
-        weights = np.minimum([overshoot, slip, fading], 1.0)
-        return LearntMismatch(evidence, periods, np.where(weights > _NEGLIGIBLE, weights, 0.0))
+        return LearntMismatch(evidence, periods, _weights(evidence, periods, 1 - lag_pole(period, _SMOOTHING_TIME)))
 
 
 @dataclass
@@ -103,7 +136,8 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
     def settled(cls, period: float, thrust: Floats, power: Floats) -> "Mismatch":
         lagged = np.zeros(len(thrust))
         _follow(lagged, thrust, 0.0)
-        _regress(np.eye(2), 1.0, 1.0)  # compiled now, with the rest of a controller's first step
+        rows = np.zeros((4, 1))  # compiled now, with the rest of a controller's first step
+        _weights(_evidence(rows, rows, np.zeros(1), np.ones(1), 0.5, 1.0), 1.0, 1.0)
         return cls(period, lagged, power.copy(), np.zeros((4, len(thrust))))
 
     @property
@@ -114,11 +148,10 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
         """Take in this period's measurement. Returns sums of products, the count, and the size of a trivial error."""
         if self.expected is None:
             return NO_EVIDENCE
-        rows = np.vstack([self.expected[:3], power - self.power - self.expected[3]]) * running
-        pole = lag_pole(self.period, _SMOOTHING_TIME)
-        self.smoothed, self.power, self.expected = pole * self.smoothed + (1 - pole) * rows, power.copy(), None
-        floor = np.sum((_TRIVIAL * rated_power) ** 2)
-        return np.concatenate([(rows @ rows.T).ravel(), (self.smoothed @ self.smoothed.T).ravel(), [len(power), floor]])
+        pole, floor = lag_pole(self.period, _SMOOTHING_TIME), _TRIVIAL**2 * float(rated_power @ rated_power)
+        evidence = _evidence(self.expected, self.smoothed, power - self.power, 1.0 * running, pole, floor)
+        self.power, self.expected = power.copy(), None
+        return evidence
 
     def corrected(self, thrust: Floats, speed: Floats, power: Floats) -> Floats:
         """The model's `power`, corrected along a trajectory of [turbine, period] that starts now."""
@@ -155,7 +188,7 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
         The arguments are the model's, as [turbine, now and next].
         """
         pole = lag_pole(self.period, _INDUCTION_TIME)
-        terms = _terms(thrust, speed, self.lagged, pole)[:, :, 1] * power.mean(axis=1)
-        self.expected = np.vstack([terms, power[:, 1] - power[:, 0]])
+        terms = _terms(thrust, speed, self.lagged, pole)[:, :, 1] * (0.5 * (power[:, 0] + power[:, 1]))
+        self.expected = np.concatenate([terms, [power[:, 1] - power[:, 0]]])
         _follow(self.lagged, thrust[:, 0].copy(), pole)
-        return float(np.sum(self.weights @ terms))
+        return float((self.weights @ terms).sum())

@@ -10,7 +10,7 @@ from fmu_controllers.wake_mpc.preference import preferred_thrust, pulled
 from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
 from fmu_controllers.wake_mpc.sensitivity import power_bands
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, clipped
 from windfmu.control.forecast import Trend
 from windfmu.farm import Farm
 from windfmu.jit import kernel
@@ -127,7 +127,7 @@ class Predictor:
             state.drift.observe(measured - state.explained_power, measured)
             self._learn(state, inputs)
         state.explained_power = measured
-        self.flow.follow_wind(state.flow, float(state.free_wind.mean()), inputs.wind_direction)
+        self.flow.follow_wind(state.flow, float(state.free_wind.sum()) / len(self.farm), inputs.wind_direction)
         explained = inputs.wind_speed / self.flow.predict(state.flow, state.thrust[:, None]).speed[:, 0]
         state.free_wind = state.free_wind + (1 - lag_pole(self.settings.period, WIND_TIME)) * (
             explained - state.free_wind
@@ -141,8 +141,8 @@ class Predictor:
         settings, delay = self.settings, inputs.response.delay
         pole = lag_pole(settings.period, inputs.response.time_constant)
         lower, upper = thrust_bounds(self.farm, settings, inputs)
-        plan = np.clip(state.plan, lower[:, None], upper[:, None])
-        thrust = filtered_thrust(state.thrust, np.hstack([state.sent[:, :delay][:, ::-1], plan]), pole)
+        plan = clipped(state.plan, lower[:, None], upper[:, None])
+        thrust = filtered_thrust(state.thrust, np.concatenate([state.sent[:, :delay][:, ::-1], plan], 1), pole)
         trajectory = self.flow.predict(state.flow, thrust)
         wind = state.flow.graph_speed if self._fixed else state.free_wind
         scale = wind_power(self.farm, wind) * inputs.efficiency * inputs.available
@@ -168,7 +168,7 @@ class Predictor:
         previous, anchor = state.sent[:, 0].copy(), plan
         if not self._fixed and (preferred := preferred_thrust(self.farm, settings, inputs, reference)) is not None:
             damping, anchor = pulled(
-                settings, inputs, damping, plan, np.clip(preferred, lower[:, None], upper[:, None])
+                settings, inputs, damping, plan, clipped(preferred, lower[:, None], upper[:, None])
             )
         problem = TrackingProblem(
             pole, first, delays, gain, surplus, settings.r**2, previous, damping, anchor, lower, upper
@@ -177,19 +177,22 @@ class Predictor:
 
     def shortfall(self, problem: TrackingProblem, plan: Floats) -> float:
         """The largest gap below the reference under `plan`, in W."""
-        return max(float(np.max(problem.target - farm_power(problem, plan))), 0.0) * 1e6 / self.settings.q
+        return max(float((problem.target - farm_power(problem, plan)).max()), 0.0) * 1e6 / self.settings.q
 
     def advance(self, state: PredictorState, inputs: ControllerInputs, prediction: Prediction, plan: Floats) -> None:
         """Send the plan's first setpoints, and move on by one period."""
-        state.sent = np.hstack([plan[:, :1], state.sent[:, :-1]])
+        state.sent = np.concatenate([plan[:, :1], state.sent[:, :-1]], 1)
         state.plan = shifted(plan)
         pole, before, now = prediction.problem.pole, state.thrust, prediction.trajectory
         state.thrust = pole * state.thrust + (1 - pole) * state.sent[:, inputs.response.delay]
         real = inputs.delivered_thrust
         self.flow.commit(state.flow, now if real is None else self.flow.predict(state.flow, real[:, None]))
         following = self.flow.predict(state.flow, state.thrust[:, None])
-        power = prediction.scale[:, None] * np.hstack([now.power[:, :1], following.power])
-        thrust, speed = np.column_stack([before, state.thrust]), np.hstack([now.speed[:, :1], following.speed])
-        change = float(np.sum(power[:, 1] - power[:, 0])) + state.mismatch.advance(thrust, speed, power)
+        power = prediction.scale[:, None] * np.concatenate([now.power[:, :1], following.power], 1)
+        thrust, speed = (
+            np.concatenate([before[:, None], state.thrust[:, None]], 1),
+            np.concatenate([now.speed[:, :1], following.speed], 1),
+        )
+        change = float((power[:, 1] - power[:, 0]).sum()) + state.mismatch.advance(thrust, speed, power)
         state.power += change + float(state.drift.changes(1)[0])
         state.explained_power += change

@@ -1,18 +1,21 @@
 """The estimate: guarded measurements, and what they show of the available power and the turbines' response."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.control.conversion import FullSetpoints
-from windfmu.control.follower import Outlook
+from windfmu.control.follower import Aim, Follower, Outlook
+from windfmu.control.forecast import Trend
 from windfmu.control.guard import Guard, GuardState, Measurements
 from windfmu.control.power_estimator import PowerEstimate, PowerEstimator
 from windfmu.control.take_over import may_be_flat_out
 from windfmu.control.thrust_estimator import ThrustEstimate, ThrustEstimator
 from windfmu.control.wind_filter import WindFilter
+from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
 from windfmu.model import Actuation, Controller, ControllerInputs, ControllerSettings, State
 from windfmu.model.signals import signals
@@ -44,8 +47,9 @@ class Estimator:
         """Sound inputs for a plant that obeys `actuation`, and the first bad value of each signal that had one."""
         farm, running, period = self.farm, measured.available, self.settings.period
         guard, known = Guard(farm, state.guard, measured), state.by_thrust
-        coefficient = BETZ_POWER if known is None else known.efficiency * power_from_thrust(known.thrust)
-        wind_speed = guard.wind_speed(np.broadcast_to(coefficient, len(farm)))
+        wind_speed = guard.wind_speed(
+            lambda: known.efficiency * power_from_thrust(known.thrust) if known else BETZ_POWER
+        )
         rotor_speed, pitch = guard.rotor(wind_speed)
         wind = state.wind = state.wind or WindFilter.settled(wind_speed)
         wind.observe(wind_speed, period)
@@ -133,3 +137,17 @@ def _typical_power(power: Floats, guard: Guard, most: Floats) -> Floats:
     """With no history, a turbine is taken to be derated like those that report."""
     reporting = most[guard.power_valid].sum()
     return most * (np.clip(power[guard.power_valid].sum() / reporting, 0.0, 1.0) if reporting > 0 else 1.0)
+
+
+@cache
+def load_kernels() -> None:
+    """Follow with one turbine for a step, so that no control step waits for the compiler."""
+    farm, one = Farm([0.0], [0.0]), np.ones(1)
+    estimator, wind = PowerEstimator(farm, ControllerSettings()), WindFilter.settled(9 * one)
+    state = estimator.start(one, wind)
+    estimator.observe(state, one, wind, one > 0, one > 0)
+    Trend().observe(0.0, 0.0)
+    Trend().changes()
+    by_thrust = ThrustEstimator(farm, ControllerSettings())
+    by_thrust.observe(by_thrust.start(one, 9 * one, False), one, 9 * one, one > 0, one > 0)
+    Follower(one).step(estimator.outlook(state, one), one, one, farm.rated_power, Aim(np.ones(2), 1.0), 1.0)

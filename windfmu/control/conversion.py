@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, clipped
 from windfmu.farm import Farm
 from windfmu.model import ControllerInputs, Setpoints, Signal, State
 from windfmu.physics.disk import disk_power, thrust_for_power
@@ -26,18 +26,20 @@ def complete(farm: Farm, inputs: ControllerInputs, given: Setpoints, pitch_torqu
     power, thrust, pitch, torque = (
         per_turbine(farm, name, getattr(given, name)) for name in ("power", "thrust_coefficient", "pitch", "torque")
     )
-    speed = scheduled_speed(farm, inputs.wind_speed) if inputs.rotor_speed is None else inputs.rotor_speed
-    if power is None and torque is not None:
+    speed = inputs.rotor_speed
+    if speed is None and (pitch_torque or torque is not None):
+        speed = scheduled_speed(farm, inputs.wind_speed)
+    if power is None and torque is not None and speed is not None:
         power = torque * speed * farm.each("generator_efficiency")
     if power is None:
         if thrust is None:
             raise ValueError("the controller returned no setpoint")
         power = inputs.efficiency * disk_power(farm, inputs.wind_speed, thrust)
-    power = np.clip(power, 0.0, farm.rated_power) * inputs.available
+    power = clipped(power, 0.0, farm.rated_power) * inputs.available
     if thrust is None:
         thrust = thrust_for_power(farm, inputs.wind_speed, power / inputs.efficiency)
-    setpoints = FullSetpoints(power, np.clip(thrust, 0.0, 1.0) * inputs.available)
-    if pitch_torque:
+    setpoints = FullSetpoints(power, clipped(thrust, 0.0, 1.0) * inputs.available)
+    if pitch_torque and speed is not None:
         if pitch is None or torque is None:
             pitch, torque = pitch_and_torque(farm, inputs.wind_speed, speed, power)
         setpoints.pitch = np.where(inputs.available, np.clip(pitch, MIN_PITCH, FEATHERED), FEATHERED)
@@ -64,4 +66,4 @@ def per_turbine(farm: Farm, name: str, values: Floats | None) -> Floats | None:
         raise ValueError(f"the {name} setpoints have shape {array.shape} for {len(farm)} turbines")
     if not np.isfinite(array).all():
         raise ValueError(f"a {name} setpoint is not finite")
-    return np.broadcast_to(array, len(farm))
+    return array if array.shape else np.full(len(farm), array)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, clipped
 from windfmu.farm import Farm
 from windfmu.farm.wakes import jensen_wakes
 from windfmu.model import ControllerInputs, State
@@ -30,20 +30,20 @@ def share_out(total: float, weights: Floats, limits: Floats) -> Floats:
 
 
 def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwind: float, expansion: float) -> Floats:
-    """As [turbine, period]: the part of its available power that each turbine gives towards `reference`.
+    """As [turbine, period], or as one row for all: the part of its available power that each turbine gives towards `reference`.
 
     With `upwind` at 0 the reserve is even. Otherwise a turbine keeps more the more its wake takes from others, since
     reserve held upwind leaves wind in the farm for the next lull. A farm with plenty of reserve has no need of that.
     """
     most = inputs.available_power
-    mean = np.clip(reference / max(float(most.sum()), 1.0), 0.0, 1.0)
-    if not (upwind and most.any()):
-        return np.tile(mean, (len(most), 1))
+    mean = clipped(reference / max(float(most.sum()), 1.0), 0.0, 1.0)
     reserve = (1 - mean) / np.hypot(_GUSTS / np.sqrt(len(farm)), _CALLS)
-    need = np.clip((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
+    need = clipped((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
+    if not (upwind and most.any() and need.any()):
+        return mean[None]
     source, _, _, deficit = jensen_wakes(farm, round(inputs.wind_direction), expansion)
     weights = 1 + upwind * np.outer(np.bincount(source, deficit, len(farm)), need)
-    used = mean ** (weights * most.sum() / (most @ weights))
+    used = np.exp(weights * (np.log(np.maximum(mean, 1e-300)) * most.sum() / (most @ weights)))
     return np.asarray(used * mean * most.sum() / np.maximum(most @ used, 1.0))
 
 

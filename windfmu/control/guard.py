@@ -1,5 +1,6 @@
 """Replacing measurements that are missing or impossible."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntFlag
 from typing import Any
@@ -80,9 +81,12 @@ class Guard:
         self.state.last[signal.name] = values.copy()
         return values
 
-    def wind_speed(self, thrust_power: Floats) -> Floats:
-        """A lost wind speed follows the changes of the others. `thrust_power` is the expected C_P."""
+    def wind_speed(self, power_coefficient: Callable[[], Floats | float]) -> Floats:
+        """A lost wind speed follows the changes of the others. `power_coefficient` gives the expected C_P."""
         measured, last = self.measured.wind_speed, self.state.last.get("wind_speed")
+        if measured.min() >= 1.0 and measured.max() <= MAX_WIND_SPEED:
+            self.state.last["wind_speed"] = measured.copy()
+            return measured
         power = np.where(self.power_valid & self.measured.available, self.measured.power, 0.0)
         dead = (measured < 1.0) & (power > 0.02 * self.farm.rated_power)
         valid = self._plausible(SIGNALS["wind_speed"], measured) & ~dead
@@ -91,7 +95,7 @@ class Guard:
             return measured
         self._note(SIGNALS["wind_speed"], measured, valid)
         if last is None or not last.any():
-            coefficient = np.clip(thrust_power, 0.05, BETZ_POWER)
+            coefficient = np.clip(power_coefficient(), 0.05, BETZ_POWER)
             implied = np.cbrt(np.maximum(power, 0) / (coefficient * wind_power(self.farm, 1.0)))
             estimate = np.full(len(valid), measured[valid].mean()) if valid.any() else implied
         elif valid.any() and last[valid].sum() > 1.0:
@@ -105,6 +109,9 @@ class Guard:
 
     def power(self, expected: Floats) -> Floats:
         """A lost power is what the setpoints should give, plus the last seen difference from that."""
+        if self.power_valid.all():
+            self.state.power_residual = self.measured.power - expected
+            return self.measured.power.copy()
         residual = self.state.power_residual
         estimate = expected if residual is None else np.maximum(expected + 0.98 * residual, 0.0)
         self._note(SIGNALS["power"], self.measured.power, self.power_valid)
@@ -118,8 +125,9 @@ class Guard:
 
     def rotor(self, wind_speed: Floats) -> tuple[Floats | None, Floats | None]:
         """Rotor speed and pitch. A pitch of 0 is a real one where the speed is connected."""
-        first = None if "rotor_speed" in self.state.last else scheduled_speed(self.farm, wind_speed)
-        speed = self.held(SIGNALS["rotor_speed"], self.measured.rotor_speed, first)
+        speed = self.measured.rotor_speed
+        connects = "rotor_speed" not in self.state.last and speed is not None and speed.any()
+        speed = self.held(SIGNALS["rotor_speed"], speed, scheduled_speed(self.farm, wind_speed) if connects else None)
         pitch = self.held(SIGNALS["pitch"], self.measured.pitch, connected=speed is not None)
         return None if speed is None else np.maximum(speed, 0.0), pitch
 

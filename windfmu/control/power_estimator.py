@@ -5,13 +5,12 @@ only then does its power count as evidence against the available power. One that
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from windfmu.arrays import Bools, Floats
-from windfmu.control.follower import Aim, Follower, Outlook
+from windfmu.control.follower import Outlook
 from windfmu.control.identification import Dynamics, Identification, moved
 from windfmu.control.wind_filter import MEAN_TIME, WindFilter
 from windfmu.farm import Farm
@@ -191,16 +190,6 @@ class PowerEstimator:
                 BETZ_POWER * wind_power(self.farm, wind_speed) * self._shape(wind_speed), 0.01 * self.farm.rated_power
             )
         )
-
-
-@cache
-def load_kernels() -> None:
-    """Follow with one turbine for a step, so that no control step waits for the compiler."""
-    farm, one = Farm([0.0], [0.0]), np.ones(1)
-    estimator, wind = PowerEstimator(farm, ControllerSettings()), WindFilter.settled(9 * one)
-    state = estimator.start(one, wind)
-    estimator.observe(state, one, wind, one > 0, one > 0)
-    Follower(one).step(estimator.outlook(state, one), one, one, farm.rated_power, Aim(np.ones(2), 1.0), 1.0)
 
 
 def _towards(value: Any, goal: Any, elapsed: float, time_constant: float) -> Any:

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.control.beliefs import Beliefs, Estimator
+from windfmu.control.beliefs import Beliefs, Estimator, load_kernels
 from windfmu.control.conversion import FullSetpoints, complete, per_turbine, within_range
 from windfmu.control.follower import Aim, Follower
 from windfmu.control.guard import Fault, Measurements
 from windfmu.control.obedient_farm import ObedientFarm
-from windfmu.control.power_estimator import load_kernels
 from windfmu.control.returning_wakes import ReturningWakes
 from windfmu.control.take_over import TakeOver
 from windfmu.control.target import Target

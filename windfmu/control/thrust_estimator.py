@@ -6,6 +6,7 @@ in farm power far better. No candidate is slower than declared: noise in a close
 one is the unsafe mistake.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from windfmu.control.follower import Outlook
 from windfmu.control.identification import Dynamics
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust
+from windfmu.jit import kernel
 from windfmu.model import ControllerSettings, Response, State
 from windfmu.physics.disk import available_power, lag_pole, rotor_efficiency, thrust_for_power, wind_power
 from windfmu.physics.power_curve import Disks, curve_power
@@ -55,10 +57,43 @@ class ThrustEstimate(State, formerly={"ResponseState": "ThrustEstimate", "follow
         return super().upgraded(stored)
 
 
+@kernel
+def _expected(thrust: float, flow: float, most: float) -> float:
+    """A disk's power, where `flow` is that at a power coefficient of 1."""
+    thrust = min(max(thrust, 0.0), 1.0)
+    return min(flow * thrust * (0.5 + 0.5 * math.sqrt(1 - thrust)), most)
+
+
+@kernel
+def _mismatch(thrust: Floats, flow: Floats, most: Floats, power: Floats) -> Floats:
+    """Measured minus predicted farm power, for each candidate's `thrust[delay, lag, turbine]`."""
+    mismatch = np.empty(thrust.shape[:2])
+    for delay in range(thrust.shape[0]):
+        for lag in range(thrust.shape[1]):
+            total = 0.0
+            for i in range(len(power)):
+                total += power[i] - _expected(thrust[delay, lag, i], flow[i], most[i])
+            mismatch[delay, lag] = total
+    return mismatch
+
+
+@kernel
+def _learnt(
+    efficiency: Floats, thrust: Floats, flow: Floats, most: Floats, power: Floats, rated: Floats, rate: Floats
+) -> Floats:
+    learnt = efficiency.copy()
+    for i in range(len(power)):
+        expected = _expected(thrust[i], flow[i], most[i])
+        if expected > 0.01 * rated[i] and thrust[i] > 0.1:
+            surplus = min(max(power[i] / expected - 1, -0.3), 0.3)
+            learnt[i] = min(max(learnt[i] * (1 + rate[i] * surplus), 0.2), 3.0)
+    return learnt
+
+
 class ThrustEstimator:
     def __init__(self, farm: Farm, settings: ControllerSettings) -> None:
         self.farm, self.settings = farm, settings
-        self._disks = Disks(farm)
+        self._disks, self._trivial = Disks(farm), _TRIVIAL * float(farm.rated_power.sum())
         self._poles = np.array([lag_pole(settings.period, lag * settings.time_constant) for lag in _LAGS])
 
     def start(self, power: Floats, wind_speed: Floats, real_rotors: bool) -> ThrustEstimate:
@@ -103,14 +138,13 @@ class ThrustEstimator:
 
     def observe(self, state: ThrustEstimate, power: Floats, wind_speed: Floats, available: Bools, sound: Bools) -> None:
         """Learn from this period's measurements. `sound` marks the turbines whose values were not replaced."""
+        flow = self.efficiency(state, wind_speed) * wind_power(self.farm, wind_speed)
+        most = self.available(state, wind_speed) * available
         if self.settings.identify_response:
-            self._rank_candidates(state, power, wind_speed, available)
+            self._rank_candidates(state, _mismatch(state.lagged_thrust, flow, most, power), np.count_nonzero(available))
         state.thrust = state.thrust * available
-        expected = self.expected_power(state, wind_speed)
-        informative = sound & available & (expected > 0.01 * self.farm.rated_power) & (state.thrust > 0.1)
-        surplus = np.clip(power / np.maximum(expected, 1.0) - 1, -0.3, 0.3)
-        change = surplus * state.efficiency * (1 - lag_pole(self.settings.period, _LEARNING_TIME))
-        state.efficiency = np.clip(state.efficiency + informative * change, 0.2, 3.0)
+        rate = sound * (1 - lag_pole(self.settings.period, _LEARNING_TIME))
+        state.efficiency = _learnt(state.efficiency, state.thrust, flow, most, power, self.farm.rated_power, rate)
 
     def outlook(self, state: ThrustEstimate, power: Floats, wind_speed: Floats, ceiling: Floats) -> Outlook:
         """No turbine strays: a thrust can always be had, and what it gives beyond the model is an offset."""
@@ -132,28 +166,26 @@ class ThrustEstimator:
         pole = poles[state.lag]
         state.thrust = pole * state.thrust + (1 - pole) * state.thrust_setpoints[state.delay]
 
-    def _rank_candidates(self, state: ThrustEstimate, power: Floats, wind_speed: Floats, available: Bools) -> None:
-        predicted = self.expected_power(state, wind_speed, state.lagged_thrust) @ available
-        mismatch = power.sum() - predicted
+    def _rank_candidates(self, state: ThrustEstimate, mismatch: Floats, running: int) -> None:
         change, state.mismatch = mismatch - state.mismatch, mismatch
-        if available.sum() < state.running:  # a stop answers no setpoint, and the candidates need time to forget it
+        if running < state.running:  # a stop answers no setpoint, and the candidates need time to forget it
             state.pause = len(mismatch) + round(5 * self.settings.time_constant / self.settings.period)
-        state.running = int(available.sum())
+        state.running = int(running)
         if state.pause:
             state.pause -= 1
             return
-        if np.ptp(change) < _TRIVIAL * self.farm.rated_power.sum():  # steady setpoints show nothing
+        if change.max() - change.min() < self._trivial:  # steady setpoints show nothing
             return
         state.samples += 1
         state.score = _SCORE_MEMORY * state.score + (1 - _SCORE_MEMORY) * change**2
-        score = state.score + (_TRIVIAL * self.farm.rated_power.sum()) ** 2
+        score = state.score + self._trivial**2
         # The fewer the samples, the more likely a candidate wins by chance. A shorter lag alone is the safe mistake,
         # and the way back to the first response is the easiest.
         needed = np.full(score.shape, _CLEARLY_BETTER ** (1 + 12 / state.samples))
         needed[state.delay, state.lag + 1 :] = _CLEARLY_BETTER ** (1 + 3 / state.samples)
         home = (self.settings.actuation_delay, 0)
         needed[home] = _BETTER ** (1 + 12 / state.samples)
-        delay, lag = np.unravel_index(np.argmin(score / needed), score.shape)
+        delay, lag = divmod(int((score / needed).argmin()), len(_LAGS))
         if score[delay, lag] < needed[delay, lag] * score[state.delay, state.lag]:
             state.delay, state.lag = int(delay), int(lag)
 

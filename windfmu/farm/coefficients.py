@@ -6,14 +6,14 @@ C_T refers to the inflow and C_T' to the disk velocity, which is (1-a) times the
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, clipped
 
 BETZ_THRUST = 8 / 9
 BETZ_POWER = 16 / 27
 
 
 def induction_from_thrust(thrust_coefficient: ArrayLike) -> Floats:
-    return np.asarray(0.5 - 0.5 * np.sqrt(1 - np.clip(thrust_coefficient, 0.0, 1.0)))
+    return np.asarray(0.5 - 0.5 * np.sqrt(1 - clipped(thrust_coefficient, 0.0, 1.0)))
 
 
 def thrust_from_induction(induction: ArrayLike) -> Floats:
@@ -35,11 +35,11 @@ def thrust_from_local(local_thrust_coefficient: ArrayLike) -> Floats:
 
 def power_from_thrust(thrust_coefficient: ArrayLike) -> Floats:
     """C_P from C_T."""
-    a = induction_from_thrust(thrust_coefficient)
-    return 4 * a * (1 - a) ** 2
+    thrust = clipped(thrust_coefficient, 0.0, 1.0)
+    return np.asarray(0.5 * thrust * (1 + np.sqrt(1 - thrust)))
 
 
 def thrust_from_power(power_coefficient: ArrayLike) -> Floats:
     """The lowest C_T that gives C_P, and 8/9 beyond the Betz limit: a root of the cubic 4a(1-a)^2 = C_P."""
-    fraction = np.clip(np.asarray(power_coefficient) / BETZ_POWER, 0.0, 1.0)
+    fraction = clipped(np.asarray(power_coefficient) / BETZ_POWER, 0.0, 1.0)
     return thrust_from_induction(4 / 3 * np.sin(np.arcsin(np.sqrt(fraction)) / 3) ** 2)

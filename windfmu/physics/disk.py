@@ -36,10 +36,11 @@ def in_operating_range(farm: Farm, wind_speed: ArrayLike) -> Bools:
 
 def available_power(farm: Farm, wind_speed: ArrayLike, efficiency: ArrayLike = 1.0) -> Floats:
     """The most that each turbine gives, if it reaches the fraction `efficiency` of the Betz limit."""
-    betz = BETZ_POWER * wind_power(farm, wind_speed)
-    return np.where(
-        in_operating_range(farm, wind_speed), np.minimum(betz * np.asarray(efficiency), farm.rated_power), 0
+    speed = np.asarray(wind_speed, dtype=float)
+    most = np.minimum(
+        BETZ_POWER * 0.5 * farm.air_density * farm.rotor_area * speed**3 * np.asarray(efficiency), farm.rated_power
     )
+    return np.where(in_operating_range(farm, speed), most, 0.0)
 
 
 def rotor_efficiency(farm: Farm) -> Floats:
