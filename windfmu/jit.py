@@ -9,12 +9,15 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import _CacheLocator
+from numba.core import event
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
 
 from windfmu.files import cache_folder
+from windfmu.waiting import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,26 +27,22 @@ _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 def kernel(function: Function) -> Function:
     """Compile `function` with numba on first call. `function.py_func` stays the Python original."""
-    previous = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{ContentLocator.__name__}"
-    try:
-        compiler = numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy", nogil=True)
-        return cast(Function, compiler(function))
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = previous
+    dispatcher = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
+    dispatcher._cache = _ContentCache(function)
+    return cast(Function, dispatcher)
 
 
 @cache
-def _fingerprint(module_name: str) -> str:
+def _fingerprint(module: ModuleType) -> str:
     """A hash of a module's source, and of the kernels and constants that it imports and numba inlines."""
-    module = sys.modules[module_name]
+    module_name = module.__name__
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
     digest.update(f"{module_name} {sorted(_FAST_MATH)} {numba.__version__}".encode())
     for value in list(vars(module).values()):
         if isinstance(value, int | float):
             digest.update(repr(value).encode())
         elif isinstance(value, numba.core.dispatcher.Dispatcher) and value.__module__ != module_name:
-            digest.update(_fingerprint(value.__module__).encode())
+            digest.update(_fingerprint(sys.modules[value.__module__]).encode())
     return digest.hexdigest()[:24]
 
 
@@ -53,7 +52,7 @@ class ContentLocator(_CacheLocator):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], source_file: str) -> None:
         self._py_file = source_file
         self._line = function.__code__.co_firstlineno
-        self._stamp = _fingerprint(function.__module__)
+        self._stamp = _fingerprint(sys.modules[function.__module__])
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], source_file: str) -> "ContentLocator":
@@ -67,3 +66,40 @@ class ContentLocator(_CacheLocator):  # type: ignore[misc]
 
     def get_disambiguator(self) -> str:
         return str(self._line)
+
+
+class _ContentFiles(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (ContentLocator,)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # numba would name the files after the source file, and a user's has another name inside an FMU.
+        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> Any:
+        return super().get_filename_base(self._name, abiflags)
+
+
+class _ContentCache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _ContentFiles
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says that a compile begins, once for each module. numba sends no event for what it finds in the cache."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._announced: set[str] = set()
+
+    def on_start(self, happening: Any) -> None:
+        self._depth += 1
+        module = happening.data["dispatcher"].py_func.__module__
+        if self._depth == 1 and module not in self._announced:
+            self._announced.add(module)
+            announce(f"Compiling the kernels of {module}. This happens once on a machine.")
+
+    def on_end(self, happening: Any) -> None:
+        self._depth -= 1
+
+
+event.register("numba:compile", _Announcer())

@@ -13,7 +13,7 @@ from windfmu.fmi.binaries import compile_c
 def built(tmp_path_factory):
     """The path of a model's FMU at its defaults."""
     folder = tmp_path_factory.mktemp("fmus")
-    return cache(lambda name: windfmu.build(name, out=folder)[0])
+    return cache(lambda name, fmi=2: windfmu.build(name, out=folder / str(fmi), fmi=fmi)[0])
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,13 @@
-/* An FMI 2.0 host with no Python in it. It reads one command a line, with tabs between the words, and answers with
-   any number of "log" lines and then "= status value". It builds for Windows too. */
+/* An FMI 2.0 and 3.0 host with no Python in it. It reads one command a line, with tabs between the words, and answers with
+   any number of "log" lines and then "= status value". It builds for Windows too. The commands for FMI 3.0
+   end in 3. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "fmi2FunctionTypes.h"
+#include "fmi3FunctionTypes.h"
 
 #ifdef _WIN32
 #define WIN32_LEAN_AND_MEAN
@@ -19,6 +21,8 @@ static void *open_library(const char *path) {
 #define dlclose !FreeLibrary
 #else
 #include <dlfcn.h>
+#include <sys/wait.h>
+#include <unistd.h>
 static void *open_library(const char *path) { return dlopen(path, RTLD_NOW | RTLD_LOCAL); }
 #endif
 
@@ -34,6 +38,10 @@ static void logger(void *environment, fmi2String name, fmi2Status status, fmi2St
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     SAY("log\t%s\t%d\t%s\t%s\n", name, status, category, text);
+}
+
+static void logger3(void *environment, fmi3Status status, fmi3String category, fmi3String message) {
+    SAY("log\t%s\t%d\t%s\t%s\n", (char *)environment, status, category, message);
 }
 
 static char *word(void) { return strtok(NULL, "\t\r\n"); }
@@ -65,6 +73,14 @@ static int serve(void) {
         } else if (IS("set")) {
             fmi2ValueReference reference = atoi(word());
             status = CALL(fmi2SetReal)(c, &reference, 1, &(double){atof(word())});
+        } else if (IS("set_integer") || IS("set_boolean")) {
+            fmi2ValueReference reference = atoi(word());
+            fmi2SetIntegerTYPE *set = IS("set_integer") ? CALL(fmi2SetInteger) : CALL(fmi2SetBoolean);
+            status = set(c, &reference, 1, &(int){atoi(word())});
+        } else if (IS("get_integer")) {
+            int whole = 0;
+            status = CALL(fmi2GetInteger)(c, &(fmi2ValueReference){atoi(word())}, 1, &whole);
+            value = whole;
         } else if (IS("get")) {
             status = CALL(fmi2GetReal)(c, &(fmi2ValueReference){atoi(word())}, 1, &value);
         } else if (IS("get_often")) { /* one call larger than any pipe's buffer */
@@ -80,6 +96,38 @@ static int serve(void) {
             status = CALL(fmi2GetFMUstate)(c, &state);
         } else if (IS("restore")) {
             status = CALL(fmi2SetFMUstate)(c, state);
+        } else if (IS("instantiate3")) {
+            char *name = word(), *token = word(), *path = word();
+            *slot = CALL(fmi3InstantiateCoSimulation)(name, token, path, 0, 0, 0, 0, NULL, 0, "host", logger3, NULL);
+            status = *slot ? fmi3OK : fmi3Error;
+        } else if (IS("initialize3")) {
+            status = CALL(fmi3EnterInitializationMode)(c, 0, 0, 0, 0, 0);
+            if (!status) status = CALL(fmi3ExitInitializationMode)(c);
+        } else if (IS("fill3") || IS("sum3")) { /* a whole array: its value reference, its size, and what fills it */
+            static double values[1000];
+            fmi3ValueReference reference = atoi(word());
+            int size = atoi(word());
+            if (IS("fill3")) value = atof(word());
+            for (int i = 0; i < size; i++) values[i] = value;
+            status = IS("fill3") ? CALL(fmi3SetFloat64)(c, &reference, 1, values, size)
+                                 : CALL(fmi3GetFloat64)(c, &reference, 1, values, size);
+            for (int i = 0; i < size; i++) value += values[i];
+        } else if (IS("step3")) {
+            double time = atof(word());
+            bool event, ended, early;
+            status = CALL(fmi3DoStep)(c, time, atof(word()), 1, &event, &ended, &early, &value);
+        } else if (IS("free3")) {
+            CALL(fmi3FreeInstance)(c);
+#ifndef _WIN32
+        } else if (IS("fork")) { /* the child tries to end the instance, frees it, and leaves with the status it got */
+            if (fork() == 0) {
+                status = CALL(fmi2Terminate)(c);
+                CALL(fmi2FreeInstance)(c);
+                _exit(status);
+            }
+            wait(&status);
+            status = WEXITSTATUS(status);
+#endif
         } else {
             status = fmi2Fatal;
         }

@@ -3,6 +3,7 @@
 import signal
 import sys
 import sysconfig
+import time
 import venv
 from pathlib import Path
 from shutil import rmtree
@@ -13,6 +14,8 @@ import pytest
 from fmi_support import ERROR, OK, Unpacked, all_end, eventually
 
 import windfmu
+from windfmu.files import cache_folder
+from windfmu.fmi.needs import find_interpreter
 
 BUSY = """
 import pathlib, time, windfmu
@@ -22,6 +25,22 @@ class Busy(windfmu.Controller):
         print("what a model prints must not enter the channel", flush=True)
         pathlib.Path(__file__).with_name("busy").touch()
         time.sleep(600)
+"""
+HALVING = """
+import pathlib, time, windfmu
+from windfmu.jit import kernel
+
+@kernel
+def half(x):
+    return x / 2 + 0 * SALT
+
+class Halving(windfmu.Controller):
+    def step(self, inputs):
+        if inputs.power_reference == 1e6:
+            half(1)  # an integer needs another compile
+            while not pathlib.Path(__file__).with_name("heard").exists():
+                time.sleep(0.01)
+        return windfmu.Setpoints(power=inputs.available_power * half(1.0))
 """
 
 
@@ -122,6 +141,46 @@ def test_a_wrong_interpreter_fails_the_instantiation(c_host, unpacked, python, c
         assert host.workers == []
 
 
+def test_the_search_moves_on_from_programs_that_are_no_working_python(c_host, built, tmp_path):
+    fmu = Unpacked(built("reference"), tmp_path / "fmu")
+    (fmu.resources / "interpreter.txt").write_text("/bin/false")
+    store, bare = tmp_path / "store" / "python3", environment_with(tmp_path / "bare")
+    store.parent.mkdir()
+    store.write_text("#!/bin/sh\necho Python was not found, but the store has it\nexit 49\n")
+    store.chmod(0o755)
+    useless = f"{store.parent}::{bare.parent}"
+    with c_host(fmu, {"PATH": f"{useless}:{Path(sys.executable).parent}"}) as host:
+        assert (host.instantiate(), host.log) == (OK, [])
+        assert [Path(worker.cmdline()[0]).parent for worker in host.workers] == [Path(sys.executable).parent]
+    with c_host(fmu, {"PATH": useless}) as host:
+        assert (host.instantiate(), host.workers) == (ERROR, [])
+        for cause in ("/bin/false exited with status 1", f"{store} does not answer", "No module named 'numpy'"):
+            assert cause in host.last_message
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", f"{useless}:{Path(sys.executable).parent}")
+        assert Path(find_interpreter("/bin/false", ["numpy"]).path).parent == Path(sys.executable).parent
+
+
+def test_a_forked_host_leaves_its_parents_worker_alone(c_host, unpacked):
+    with c_host(unpacked("reference"), {}) as host:
+        assert (host.instantiate(), host("initialize", 0), host("fork", 0)) == (OK, OK, ERROR)
+        assert "belongs to the parent" in host.last_message
+        assert host("step", 0, 0, 1) == OK
+
+
+def test_build_compiles_the_kernels_and_any_later_compile_is_announced_beforehand(c_host, tmp_path):
+    (tmp_path / "halving.py").write_text(HALVING.replace("SALT", str(time.time_ns())))
+    fmu = Unpacked(windfmu.build(tmp_path / "halving.py", out=tmp_path)[0], tmp_path / "unpacked")
+    with c_host(fmu, {"WINDFMU_CACHE": str(cache_folder())}) as host:
+        host.curtail(3e6)
+        assert host.log == []
+        host.set("power_reference", 1e6)
+        host.send("step", 0, 1, 1)
+        assert "logProgress\tCompiling the kernels of windfmu_user_halving" in host.process.stdout.readline()
+        (fmu.resources / "code" / "heard").touch()
+        assert host.process.stdout.readline().startswith("=\t0")
+
+
 def test_resource_locations_as_hosts_write_them(c_host, unpacked):
     resources = unpacked("reference").resources
     encoded = resources.as_uri().removeprefix("file://")
@@ -142,7 +201,7 @@ def environment_with(folder, *paths):
 
 
 def test_an_fmu_outlives_the_environment_that_exported_it(c_host, tmp_path):
-    installed, dependencies = Path(sysconfig.get_path("purelib")), tmp_path / "dependencies"
+    installed, dependencies = Path(psutil.__file__).parents[1], tmp_path / "dependencies"
     dependencies.mkdir()
     for entry in installed.iterdir():
         if "windfmu" not in entry.name and entry.name not in ("fmu_controllers", "plant_fmus", "adapters"):

@@ -8,8 +8,10 @@ import pytest
 from fmi_support import ERROR, OK, WARNING, FMU2Instance, Unpacked
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
+from support import ROOT
 
 import windfmu
+from windfmu.fmi.archive import FmuFile
 
 MODELS = ["pi", "centralized_mpc", "frandsen", "reference"]
 
@@ -45,7 +47,8 @@ def test_the_description_of_a_large_plant_stays_small(tmp_path):
 
 def test_every_fmu_has_a_binary_for_each_platform(built):
     fmu = zipfile.ZipFile(built("pi"))
-    assert fmu.read("binaries/linux64/pi.so").startswith(b"\x7fELF")
+    for folder, processor in (("linux64", 62), ("aarch64-linux", 183)):
+        assert struct.unpack_from("<4s14xH", fmu.read(f"binaries/{folder}/pi.so")) == (b"\x7fELF", processor)
     assert fmu.read("binaries/win64/pi.dll").startswith(b"MZ")
     universal = fmu.read("binaries/darwin64/pi.dylib")
     assert struct.unpack_from(">II", universal) == (0xCAFEBABE, 2)
@@ -54,6 +57,46 @@ def test_every_fmu_has_a_binary_for_each_platform(built):
         assert struct.unpack_from("<II", universal, offset) == (0xFEEDFACF, expected) == (0xFEEDFACF, processor)
         assert offset % 2**alignment == 0
         assert b"_fmi2DoStep\0" in universal[offset : offset + size]
+
+
+def test_on_arm_linux_fmpy_is_given_the_arm_binary(built, tmp_path, monkeypatch):
+    monkeypatch.setattr("windfmu.fmi.archive.NATIVE_PLATFORM", "aarch64-linux")
+    unpacked = FmuFile(built("pi")).unpack(tmp_path) / "binaries" / "linux64" / "pi.so"
+    assert unpacked.read_bytes() == zipfile.ZipFile(built("pi")).read("binaries/aarch64-linux/pi.so")
+
+
+def test_an_fmu_has_its_licences_and_names_what_it_needs(built):
+    fmu = zipfile.ZipFile(built("centralized_mpc"))
+    assert fmu.read("documentation/licenses/windfmu/LICENSE") == (ROOT / "LICENSE").read_bytes()
+    assert b"Apache License" in fmu.read("documentation/licenses/windfmu/windfmu/farm/data/LICENSE")
+    assert b"2-Clause BSD" in fmu.read("documentation/licenses/fmi/LICENSE")
+    assert b"MIT" in fmu.read("documentation/licenses/license.txt")
+    always, _, sometimes = fmu.read("documentation/externalDependencies.txt").decode().partition("Only some settings")
+    assert ("numba>=" in always, "osqp" in always, "osqp>=" in sometimes, "fmpy" in always) == (
+        True,
+        False,
+        True,
+        False,
+    )
+
+
+def test_a_step_past_the_stop_time_is_an_error(instance):
+    fmu = instance("reference")
+    fmu.reset()
+    fmu.setupExperiment(startTime=1, stopTime=4)
+    before = fmu.getFMUstate()
+    fmu.setFMUstate(before)
+    fmu.enterInitializationMode()
+    fmu.exitInitializationMode()
+    time = 1.0
+    for _ in range(30):
+        fmu.doStep(time, 0.1)
+        time += 0.1
+    assert time > 4
+    with pytest.raises(FMICallException):
+        fmu.doStep(time, 0.01)
+    assert "the host set the stop time to 4 s" in fmu.log[-1][2]
+    fmu.begin().doStep(0, 10)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -166,6 +209,7 @@ def test_warnings_are_logged_once_and_steps_only_on_request(instance):
         (lambda fmu: (fmu.terminate(), fmu.doStep(0, 1)), "after fmi2Terminate"),
         (lambda fmu: (fmu.reset(), fmu.doStep(0, 1)), "before fmi2ExitInitializationMode"),
         (lambda fmu: fmu.setupExperiment(startTime=5), "after initialization"),
+        (lambda fmu: (fmu.reset(), fmu.setupExperiment(startTime=5, stopTime=4)), "The stop time, 4 s, is not"),
         (lambda fmu: fmu.begin(time_constant=-1.0), "time_constant = -1.0 is out of range"),
         (lambda fmu: fmu.begin(actuation="50%s #r1#"), "50%%s ##r1##"),
     ],

@@ -109,7 +109,7 @@ def test_the_windows_bridge(wine, fmu, c_host):
         assert host.instantiate() == OK, host.log
         wine.stand_ins()[0].kill()
         assert host("initialize", 0) == ERROR
-        assert "The Python worker (python) exited" in host.last_message
+        assert f"The Python worker ({windows_path(wine.python.parent)}/python) exited" in host.last_message
 
     with linux_worker(fmu) as worker:
         worker.send_signal(signal.SIGSTOP)

@@ -52,7 +52,7 @@ def test_a_controller_is_no_plant(exported):
         (lambda files: files.pop("modelDescription.xml"), "it has no modelDescription.xml"),
         (
             lambda files: files.pop("binaries/linux64/frandsen.so"),
-            "no binary for this platform .* It has: darwin64, win64",
+            "no binary for this platform .* It has: aarch64-linux, darwin64, win64",
         ),
         (lambda files: files.update({"binaries/linux64/frandsen.so": b"junk"}), "binary of .* cannot be used here"),
         (describing(b"</ModelVariables>", b""), "modelDescription.xml of .* is damaged"),

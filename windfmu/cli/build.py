@@ -1,10 +1,12 @@
 """`windfmu build`."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from windfmu.cli.options import farm_option, set_option
+from windfmu.waiting import announcing_to
 
 
 @click.command("build")
@@ -12,6 +14,7 @@ from windfmu.cli.options import farm_option, set_option
 @farm_option
 @set_option
 @click.option("--ports", metavar="TOOL", help="Give controllers another tool's ports, such as simwindfarm.")
+@click.option("--fmi", type=click.Choice([2, 3]), default=2, show_default=True, help="The FMI version.")
 @click.option("--out", metavar="DIR", default="fmus", show_default=True, help="Where the FMUs go.")
 def command(models: tuple[str, ...], **options: Any) -> None:
     """Export models as FMUs.
@@ -20,5 +23,7 @@ def command(models: tuple[str, ...], **options: Any) -> None:
     """
     from windfmu.host.build import build
 
-    for path in build(models, **options):
+    with announcing_to(partial(click.echo, err=True)):
+        paths = build(models, **options)
+    for path in paths:
         click.echo(path)

@@ -101,11 +101,12 @@ def _start_values(system: System) -> Signals:
 
 
 def _member(part: Component, path: Path, starts: Signals) -> _Member:
+    file = part.setup.file if isinstance(part, ForeignComponent) else FmuFile(part.export(path, PLATFORMS, starts))
+    if file.version != 2:
+        raise UserError(f"{part.name} is an FMI 3.0 FMU, which SSP 1.0 cannot hold. Export it for FMI 2.0.")
     if not isinstance(part, ForeignComponent):
-        return _Member(path, wiring_by_name(FmuFile(part.export(path, PLATFORMS, starts)).description), {})
+        return _Member(path, wiring_by_name(file.description), {})
     setup = part.setup
-    if setup.file.version != 2:
-        raise UserError(f"{setup.file.path} is an FMI 3.0 FMU, which SSP 1.0 cannot hold. Export it for FMI 2.0.")
     log.warning(
         "%s goes in as it is: the host does not let it settle, and must apply parameter bindings, which fmpy does not.",
         part.name,

@@ -1,1 +1,1 @@
-"""The FMI 2.0 layer, written once for all models."""
+"""The FMI layer, written once for all models."""

@@ -15,7 +15,8 @@ from typing import Any
 import fmpy
 
 from windfmu.errors import UserError
-from windfmu.fmi.blueprint import BLUEPRINT_FILE, FORMAT_VERSION, INTERPRETER_FILE
+from windfmu.fmi.binaries import ARM_LINUX, NATIVE_PLATFORM
+from windfmu.fmi.blueprint import BLUEPRINT_FILE, CARRIED, FORMAT_VERSION, INTERPRETER_FILE
 from windfmu.limits import MAX_FILE_BYTES
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError, RuntimeError, UnicodeError)
@@ -34,8 +35,17 @@ class FmuFile:
                 raise zipfile.BadZipFile(f"{damaged} fails its checksum")
             self.description = self._read_description()
             self.blueprint = self._read_blueprint(archive)
+            note = self._members.get(("resources", INTERPRETER_FILE)) if self.blueprint else None
+            self.interpreter = archive.read(note).decode(errors="surrogateescape") if note else ""
         self.version = int(self.description.fmiVersion[0])
         self.identifier = str(self.description.coSimulation.modelIdentifier)
+        library = f"{self.identifier}.so"
+        if NATIVE_PLATFORM == ARM_LINUX and (arm := self._members.get(("binaries", ARM_LINUX, library))):
+            self._members["binaries", "linux64", library] = arm  # where fmpy looks in FMI 2.0, whatever the processor
+
+    @property
+    def standalone(self) -> bool:
+        return self.interpreter == CARRIED
 
     @property
     def platforms(self) -> list[str]:
@@ -69,9 +79,8 @@ class FmuFile:
 
     def adopt(self, folder: Path) -> None:
         """Let one of our FMUs, unpacked in `folder`, use this interpreter if the one that exported it is gone."""
-        note = folder / "resources" / INTERPRETER_FILE
-        if self.blueprint and note.is_file() and not shutil.which(note.read_text("utf-8", "surrogateescape")):
-            note.write_text(sys.executable, "utf-8", "surrogateescape")
+        if self.interpreter and not self.standalone and not shutil.which(self.interpreter):
+            (folder / "resources" / INTERPRETER_FILE).write_text(sys.executable, "utf-8", "surrogateescape")
 
     @contextmanager
     def _opened(self) -> Iterator[zipfile.ZipFile]:

@@ -9,20 +9,33 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from windfmu.errors import SimulationError, UserError
 from windfmu.files import cache_folder, replacing
+from windfmu.waiting import announce
 
 _SOURCES = Path(__file__).with_name("bridge")
-NATIVE_PLATFORM = {"win32": "win64", "darwin": "darwin64"}.get(sys.platform, "linux64")
-_LINUX_MACHINE = "aarch64" if NATIVE_PLATFORM == "linux64" and platform.machine() == "aarch64" else "x86_64"
-_TARGETS = {
-    "linux64": (".so", [f"{_LINUX_MACHINE}-linux-gnu.2.17"]),
-    "win64": (".dll", ["x86_64-windows-gnu"]),
-    "darwin64": (".dylib", ["x86_64-macos.11.0", "aarch64-macos.11.0"]),
+ARM_LINUX = "aarch64-linux"
+_LINUX = ARM_LINUX if platform.machine() == "aarch64" else "linux64"
+NATIVE_PLATFORM = {"win32": "win64", "darwin": "darwin64"}.get(sys.platform, _LINUX)
+
+
+class Target(NamedTuple):
+    suffix: str
+    triples: tuple[str, ...]
+    fmi3_folders: tuple[str, ...]
+
+
+# By the folder under an FMI 2.0 FMU's `binaries`.
+TARGETS = {
+    "linux64": Target(".so", ("x86_64-linux-gnu.2.17",), ("x86_64-linux",)),
+    ARM_LINUX: Target(".so", ("aarch64-linux-gnu.2.17",), (ARM_LINUX,)),
+    "win64": Target(".dll", ("x86_64-windows-gnu",), ("x86_64-windows",)),
+    "darwin64": Target(".dylib", ("x86_64-macos.11.0", "aarch64-macos.11.0"), ("x86_64-darwin", "aarch64-darwin")),
 }
-PLATFORMS = tuple(_TARGETS)
-_FLAGS = ("-shared", "-O2", "-s", "-fvisibility=hidden", "-Wall")
+PLATFORMS = tuple(TARGETS)
+LIBRARY_FLAGS = ("-shared", "-O2", "-s", "-fvisibility=hidden", "-Wall")
 _PAGE_BITS = 14
 
 
@@ -56,15 +69,16 @@ def compile_c(*arguments: str | Path) -> None:
 
 
 def bridge_binary(fmi_platform: str) -> Path:
-    """The bridge for a folder name under an FMU's `binaries`."""
-    suffix, targets = _TARGETS[fmi_platform]
+    """The bridge for one of `PLATFORMS`. It has the functions of both FMI versions."""
+    suffix, targets, _ = TARGETS[fmi_platform]
     sources = sorted(_SOURCES.glob("*.[ch]"))
-    digest = hashlib.sha256(" ".join([*targets, *_FLAGS]).encode() + b"".join(file.read_bytes() for file in sources))
+    digest = hashlib.sha256(" ".join([*targets, *LIBRARY_FLAGS]).encode() + b"".join(map(Path.read_bytes, sources)))
     binary = cache_folder() / "bridge" / f"{fmi_platform}-{digest.hexdigest()[:16]}{suffix}"
     if not binary.exists():
+        announce(f"Compiling the FMI library for {fmi_platform}. This happens once on a machine.")
         with tempfile.TemporaryDirectory() as scratch, replacing(binary) as draft:
             built, libraries = Path(scratch, f"bridge{suffix}"), []
-            arguments = [*_FLAGS, *link_options(fmi_platform), *(str(file) for file in sources if file.suffix == ".c")]
+            arguments = [*LIBRARY_FLAGS, *link_options(fmi_platform), *map(str, sorted(_SOURCES.glob("*.c")))]
             for target in targets:
                 compile_c("-target", target, "-o", built, *arguments)
                 libraries.append(built.read_bytes())

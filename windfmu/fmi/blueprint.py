@@ -19,6 +19,8 @@ from windfmu.state import decode, encode
 BLUEPRINT_FILE = "model.json"
 GUID_FILE = "guid.txt"
 INTERPRETER_FILE = "interpreter.txt"
+CARRIED = "carried"
+"""What the interpreter file of a standalone FMU holds, in place of a path."""
 FORMAT_VERSION = 1
 
 

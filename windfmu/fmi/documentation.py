@@ -13,10 +13,8 @@ _STYLE = (
     "pre{white-space:pre-wrap}table{border-collapse:collapse}"
     "td,th{text-align:left;padding:.2rem .8rem .2rem 0;border-bottom:1px solid #ddd;vertical-align:top}"
 )
-_RUNTIME = """This FMU starts one Python process per instance. It looks for the interpreter in the environment
-variable WINDFMU_PYTHON, then where it was at export, then on PATH. That interpreter needs Python 3.11 or later and
-the dependencies of windfmu; `windfmu doctor FILE.fmu` checks it. The model steps at its own period and holds its
-outputs in between, whatever the host's step. Outputs have no direct feedthrough."""
+_RUNTIME = """externalDependencies.txt says what it needs of the machine. The model steps at its own period and holds
+its outputs in between, whatever the host's step. Outputs have no direct feedthrough."""
 
 
 def _table(title: str, header: list[str], rows: list[list[str]]) -> str:

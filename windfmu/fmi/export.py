@@ -13,14 +13,15 @@ from xml.etree.ElementTree import Element, fromstring, indent, tostring
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.files import replacing
-from windfmu.fmi.binaries import PLATFORMS, bridge_binary
+from windfmu.fmi.binaries import PLATFORMS, TARGETS, bridge_binary
 from windfmu.fmi.blueprint import BLUEPRINT_FILE, GUID_FILE, INTERPRETER_FILE, Blueprint
-from windfmu.fmi.description import xml_text
+from windfmu.fmi.description import set_start
 from windfmu.fmi.documentation import documentation_page
 from windfmu.fmi.drivers import driver_class
+from windfmu.fmi.licences import DEPENDENCIES, dependencies_page, own_licences
+from windfmu.fmi.needs import declared, outside_imports
 from windfmu.fmi.slave import Slave
 from windfmu.model.registry import sources_of
-from windfmu.settings import as_text
 from windfmu.state import decode, encode
 
 _NOT_NEEDED_IN_A_WORKER = tuple(
@@ -30,54 +31,70 @@ _NOT_NEEDED_IN_A_WORKER = tuple(
 _DESCRIPTION = "modelDescription.xml"
 
 
-def export_fmu(blueprint: Blueprint, path: Path, platforms: Iterable[str] = PLATFORMS) -> Path:
-    """Write the FMU to `path`, with its own copy of the code and a bridge for each of `platforms`."""
+def export_fmu(blueprint: Blueprint, path: Path, platforms: Iterable[str] = PLATFORMS, fmi: int = 2) -> Path:
+    """Write the FMU to `path`, with its own copy of the code and a bridge for each of `platforms`.
+
+    One for a single platform serves a run and is thrown away, so it is spared the search for its dependencies.
+    """
     blueprint.model.check(blueprint.farm, blueprint.settings)
     if blueprint.model.__module__ == "__main__" or "." in blueprint.model.__qualname__:
         name = blueprint.model.__name__
         raise UserError(f"An FMU must import {name}. Define it at the top level of a file, and give FILE.py:{name}.")
-    slave = Slave(blueprint)
-    files = {
+    slave, platforms = Slave(blueprint, fmi=fmi), list(platforms)
+    files = own_licences() | {
         "documentation/index.html": documentation_page(blueprint, slave.variables).encode(errors="replace"),
         f"resources/{BLUEPRINT_FILE}": blueprint.as_json.encode(),
         f"resources/{INTERPRETER_FILE}": sys.executable.encode(errors="surrogateescape"),
         "resources/launch.py": Path(__file__).with_name("launch.py").read_bytes(),
     }
     for binary, platform in ((bridge_binary(platform), platform) for platform in platforms):
-        files[f"binaries/{platform}/{blueprint.identifier}{binary.suffix}"] = binary.read_bytes()
+        for folder in TARGETS[platform].fmi3_folders if fmi == 3 else [platform]:
+            files[f"binaries/{folder}/{blueprint.identifier}{binary.suffix}"] = binary.read_bytes()
     sources = sources_of(blueprint.model) | sources_of(driver_class(blueprint)) | sources_of(Slave)
     for top_level, source in sorted(sources.items()):
         files |= {f"resources/code/{name}": file.read_bytes() for name, file in _files_of(top_level, source)}
-    return _write(path, slave.to_xml(), files)
+    if len(platforms) > 1:
+        needs = outside_imports(
+            sources, "windfmu.fmi.worker", blueprint.model.__module__, driver_class(blueprint).__module__
+        )
+        lists = (
+            sorted(declared().get(name, name) for name in needs if needs[name] == always) for always in (True, False)
+        )
+        files[DEPENDENCIES] = dependencies_page(*lists)
+    return write_fmu(path, slave.to_xml(), files)
+
+
+def read_fmu(path: Path) -> tuple[Element, dict[str, bytes]]:
+    """The model description of one of our FMUs, and its other files."""
+    with zipfile.ZipFile(path) as fmu:
+        files = {name: fmu.read(name) for name in fmu.namelist()}
+    return fromstring(files.pop(_DESCRIPTION)), files
 
 
 def copy_fmu(source: Path, path: Path, parameters: Mapping[str, Any], inputs: Mapping[str, Floats]) -> Path:
     """Copy one of our FMUs, with its own code, and give it other start values."""
-    with zipfile.ZipFile(source) as fmu:
-        files = {name: fmu.read(name) for name in fmu.namelist()}
+    description, files = read_fmu(source)
     stored = json.loads(files[f"resources/{BLUEPRINT_FILE}"])
     stored["parameter_starts"] |= parameters
     stored["input_starts"] = encode(decode(stored["input_starts"]) | dict(inputs))
     files[f"resources/{BLUEPRINT_FILE}"] = json.dumps(stored).encode()
 
-    description = fromstring(files.pop(_DESCRIPTION))
-    for variable in description.iter("ScalarVariable"):
+    for variable in description.iterfind("ModelVariables/*"):
         name, _, index = variable.attrib["name"].rstrip("]").partition("[")
         if variable.get("causality") == "parameter" and name in parameters:
-            variable[0].set("start", xml_text(as_text(parameters[name])))
+            set_start(variable, [parameters[name]])
         elif variable.get("causality") == "input" and name in inputs:
-            kind = {"Real": float, "Integer": int, "Boolean": bool}[variable[0].tag]
-            variable[0].set("start", as_text(kind(inputs[name][int(index or 1) - 1])))
-    return _write(path, description, files)
+            set_start(variable, [inputs[name][int(index) - 1]] if index else inputs[name])
+    return write_fmu(path, description, files)
 
 
-def _write(path: Path, description: Element, files: dict[str, bytes]) -> Path:
+def write_fmu(path: Path, description: Element, files: dict[str, bytes]) -> Path:
     """The GUID is a hash of the content, code included, because hosts cache unpacked FMUs by it."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(description.attrib["fmiVersion"].encode())
     for name in sorted(files.keys() - {f"resources/{GUID_FILE}"}):
         digest.update(name.encode() + files[name])
     guid = f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
-    description.set("guid", guid)
+    description.set("guid" if "guid" in description.attrib else "instantiationToken", guid)
     indent(description)
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as fmu:
         fmu.writestr(_DESCRIPTION, tostring(description, "UTF-8", xml_declaration=True))

@@ -19,20 +19,19 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     resources = os.path.dirname(os.path.abspath(__file__))  # noqa: PTH100, PTH120
-    sys.path[0] = resources + os.sep + "code"
+    # Python puts this script's folder first, but not every Python: in an embeddable one the standard library is there.
+    others = [entry for entry in sys.path if os.path.realpath(entry) != os.path.realpath(resources)]
+    sys.path[:] = [resources + os.sep + "code", *others]
     gc.disable()  # imports make no garbage worth the search; the worker turns it on again
     try:
         if sys.version_info < (3, 11):  # noqa: UP036
             raise ImportError("it is older than Python 3.11")
         from windfmu.fmi.worker import serve
     except Exception as error:
-        text = (
-            f"{sys.executable} cannot run this FMU: {error}. Set WINDFMU_PYTHON to a Python that has windfmu's "
-            "dependencies. `windfmu doctor FILE.fmu` lists them."
-        )
-        entry = b"\x03logStatusError\0" + text.encode(errors="replace") + b"\0"
+        text = "cannot run this FMU: " + str(error) + ". `windfmu doctor FILE.fmu` lists what it needs"
+        cause = text.encode("utf-8", "replace")
         requests.read(struct.unpack("<II", requests.read(8))[1])
-        replies.write(struct.pack("<4siII", b"wfmu", 3, len(entry), 0) + entry)
+        replies.write(struct.pack("<4siII", b"wfmu", -2, 0, len(cause)) + cause)  # STATUS_UNFIT in bridge/channel.h
         replies.flush()
     else:
         serve(resources, requests, replies)

@@ -6,7 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
 from importlib import metadata
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +22,7 @@ _PATIENCE = 300  # s
 # It must run on old Pythons too, to say that they are old.
 _PROBE = """
 import importlib, json, sys
-del sys.path[0]
+sys.path[:] = filter(None, sys.path)
 problems = {}
 for name in sys.argv[1:]:
     try:
@@ -34,26 +38,39 @@ class Interpreter(NamedTuple):
     origin: str
 
 
-def find_interpreter(exported: str) -> Interpreter:
-    """The search that bridge/channel.c makes."""
+def find_interpreter(exported: str, needed: list[str]) -> Interpreter:
+    """The search that bridge/channel.c makes. If no Python imports what is `needed`, the first that runs at all."""
     if chosen := os.environ.get("WINDFMU_PYTHON"):
         if found := shutil.which(chosen.strip('"') if sys.platform == "win32" else chosen):
             return Interpreter(found, "named by WINDFMU_PYTHON")
         raise UserError(
             f"WINDFMU_PYTHON names {chosen}, which is no program. Set it to a Python, such as {sys.executable}."
         )
-    if shutil.which(exported):
-        return Interpreter(exported, "the one at export")
-    for found in filter(None, map(shutil.which, _ON_PATH)):
-        return Interpreter(found, f"on PATH, because {exported} is gone")
+    running = []
+    for candidate in _candidates(exported):
+        with suppress(UserError):
+            version, problems = probe(candidate.path, needed)
+            if version >= (3, 11) and not problems:
+                return candidate
+            running.append(candidate)
+    if running:
+        return running[0]
     raise UserError(
         f"{exported} is gone, and no Python is on PATH. Set WINDFMU_PYTHON, for example to {sys.executable}."
     )
 
 
-def outside_imports(code: Path, *modules: str) -> dict[str, bool]:
-    """The packages that `modules` reach from the folder `code` but that are not in it, and whether each is always
-    imported. The others are imported only by some settings."""
+def _candidates(exported: str) -> Iterator[Interpreter]:
+    if present := shutil.which(exported):
+        yield Interpreter(exported, "the one at export")
+    for name, folder in product(_ON_PATH, filter(None, os.get_exec_path())):
+        if found := shutil.which(Path(folder.strip('"'), name + ".exe" * (sys.platform == "win32"))):
+            yield Interpreter(str(found), f"on PATH, because {exported} {'cannot run it' if present else 'is gone'}")
+
+
+def outside_imports(own: Mapping[str, Path], *modules: str) -> dict[str, bool]:
+    """The packages that `modules` reach beyond `own`, and whether each is always imported. The others are imported
+    only by some settings. `own` has the folder or file of each top-level name that is read and followed."""
     found: dict[str, bool] = {}
     pending, seen = [(module, True) for module in modules], set()
     while pending:
@@ -62,10 +79,10 @@ def outside_imports(code: Path, *modules: str) -> dict[str, bool]:
         if entry in seen or parts[0] in sys.stdlib_module_names:
             continue
         seen.add(entry)
-        if not ((code / parts[0]).is_dir() or (code / f"{parts[0]}.py").is_file()):
+        if parts[0] not in own:
             found[parts[0]] = found.get(parts[0], False) or always
             continue
-        parent, path = module.rpartition(".")[0], code.joinpath(*parts)
+        parent, path = module.rpartition(".")[0], own[parts[0]].joinpath(*parts[1:])
         pending += [(parent, always)] if parent else []
         for file, package in ((path / "__init__.py", module), (path.with_suffix(".py"), parent)):
             pending += (
@@ -87,10 +104,17 @@ def probe(python: str, modules: list[str]) -> tuple[tuple[int, ...], dict[str, s
         ) from error
 
 
+@cache
+def declared() -> dict[str, str]:
+    """What windfmu asks of pip, extras included, by the name that each package is imported under."""
+    found: dict[str, str] = {}
+    for requirement in metadata.requires("windfmu") or ():
+        name = re.split(r"[^\w.-]", requirement)[0].lower().replace("-", "_")
+        found.setdefault({"pyyaml": "yaml"}.get(name, name), requirement.partition(";")[0].strip())
+    return found
+
+
 def requirements(modules: list[str]) -> list[str]:
     """What to give pip for these modules, with the versions that windfmu asks for."""
-    providers, declared = metadata.packages_distributions(), {}
-    for requirement in metadata.requires("windfmu") or ():
-        declared[re.split(r"[^\w.-]", requirement)[0].lower()] = requirement.partition(";")[0].strip()
-    names = (providers.get(module, [module])[0] for module in modules)
-    return sorted({declared.get(name.lower().replace("_", "-"), name) for name in names})
+    providers = metadata.packages_distributions() if set(modules) - declared().keys() else {}
+    return sorted({declared().get(module) or providers.get(module, [module])[0] for module in modules})

@@ -36,21 +36,22 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
 
     log_categories = LOG_CATEGORIES
 
-    def __init__(self, blueprint: Blueprint, instance_name: str = "") -> None:
+    def __init__(self, blueprint: Blueprint, instance_name: str = "", fmi: int = 2) -> None:
         super().__init__(instance_name=instance_name)
-        self.blueprint = blueprint
-        self.variables = Variables(blueprint)
+        self.blueprint, self.fmi = blueprint, fmi
+        self.variables = Variables(blueprint, fmi)
         self._driver: Driver | None = None
         self.reset()
 
     def to_xml(self, model_options: dict[str, str] | None = None) -> Element:
-        return describe(super().to_xml(model_options or {}), self.blueprint, self.variables)
+        return describe(super().to_xml(model_options or {}), self.blueprint, self.variables, self.fmi)
 
     def reset(self) -> None:
         self.close()
         self.variables.reset()
         self._running = self._terminated = False
-        self._start_time = 0.0
+        self._start_time, self._stop_time = 0.0, math.inf
+        self.variables.clock[:] = 0.0
         self._steps = 0
         self._warned_of_long_step = False
 
@@ -63,16 +64,19 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
     def setup_experiment(
         self, start_time: float, stop_time: float | None = None, tolerance: float | None = None
     ) -> None:
-        self._before_running("fmi2SetupExperiment")
+        self._before_running("SetupExperiment" if self.fmi == 2 else "EnterInitializationMode")
         if not math.isfinite(start_time):
             raise UserError(f"The start time is {start_time}.")
-        self._start_time = start_time
+        if stop_time is not None and not stop_time >= start_time:
+            raise UserError(f"The stop time, {stop_time:g} s, is not at or after the start time, {start_time:g} s.")
+        self.variables.clock[:] = self._start_time = start_time
+        self._stop_time = math.inf if stop_time is None else stop_time
 
     def enter_initialization_mode(self) -> None:
-        self._before_running("fmi2EnterInitializationMode")
+        self._before_running("EnterInitializationMode")
 
     def exit_initialization_mode(self) -> None:
-        self._before_running("fmi2ExitInitializationMode")
+        self._before_running("ExitInitializationMode")
         self._initialize()
         self._running = True
 
@@ -81,12 +85,17 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
 
     def do_step(self, current_time: float, step_size: float) -> bool:
         if not self._running or self._driver is None:
-            raise UserError("fmi2DoStep was called before fmi2ExitInitializationMode.")
+            raise UserError(f"fmi{self.fmi}DoStep was called before fmi{self.fmi}ExitInitializationMode.")
         if self._terminated:
-            raise UserError("fmi2DoStep was called after fmi2Terminate. Call fmi2Reset first.")
+            raise UserError(f"fmi{self.fmi}DoStep was called after fmi{self.fmi}Terminate. Reset the instance first.")
         if not (math.isfinite(current_time + step_size) and step_size >= 0):
             raise UserError(f"Cannot step by {step_size} s from {current_time} s.")
         period = self._driver.model.settings.period
+        # A host that adds up its steps arrives with a rounding error.
+        if current_time + step_size - self._stop_time > 1e-6 * period + 1e-9 * abs(self._stop_time):
+            raise UserError(
+                f"Cannot step to {current_time + step_size:g} s: the host set the stop time to {self._stop_time:g} s."
+            )
         if self._steps == 0 and current_time > self._start_time + period:
             self._start_time = current_time  # the host never announced its start time
         due = math.floor((current_time + step_size - self._start_time) / period + 1e-6)
@@ -105,6 +114,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             if self._steps > 0 or not self._driver.is_unfed(self.variables.inputs):
                 self._publish(self._driver.step(self.variables.inputs))
             self._steps += 1
+        self.variables.clock[0] = current_time + step_size
         return True
 
     def get(self, references: Ints, kind: type) -> Floats:
@@ -116,10 +126,12 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
     def set(self, references: Ints, kind: type, values: Any) -> None:
         variables = self.variables
         variables.check_type(references, kind)
-        settable = variables.is_input[references] if self._running else ~variables.is_output[references]
+        settable = variables.is_input[references] if self._running else variables.is_settable[references]
         if not settable.all():
             reference = int(references[np.argmin(settable)])
             reason = "an output" if variables.is_output[reference] else "fixed after initialization"
+            if not (variables.is_output[reference] or variables.is_settable[reference]):
+                reason = "the independent variable"
             raise UserError(f"{variables.name(reference)} cannot be set: it is {reason}.")
         if kind is str:
             variables.texts.update(zip(references.tolist(), values, strict=True))
@@ -138,6 +150,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             "format_version": STATE_FORMAT_VERSION,
             "owner": self._owner(),
             "start_time": self._start_time,
+            "time": float(self.variables.clock[0]),
             "steps": self._steps,
             "running": self._running,
             "parameters": self.variables.parameters(),
@@ -150,7 +163,9 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
         content = self.parse_state(data)
         variables = self.variables
         if not content["running"] or content["parameters"] != variables.parameters() or not self._running:
+            stop_time = self._stop_time  # it belongs to the host's experiment, not to the state
             self.reset()
+            self._stop_time = stop_time
             variables.set_parameters(content["parameters"])
         for name, values in content["signals"].items():
             target = variables.numbers[variables.blocks[name].references]
@@ -159,6 +174,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
             self._driver = self._driver or self._new_driver()
             self._driver.restore(content["model"])
         self._start_time, self._steps = content["start_time"], content["steps"]
+        variables.clock[:] = content.get("time", self._start_time + self._steps * variables.parameters()["period"])
         self._running, self._terminated = content["running"], False
 
     def parse_state(self, data: bytes) -> dict[str, Any]:
@@ -180,7 +196,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
 
     def _before_running(self, function: str) -> None:
         if self._running:
-            raise UserError(f"{function} was called after initialization. Call fmi2Reset first.")
+            raise UserError(f"fmi{self.fmi}{function} was called after initialization. Call fmi{self.fmi}Reset first.")
 
     def _owner(self) -> dict[str, str]:
         farm = self.blueprint.farm

@@ -13,7 +13,7 @@ from windfmu.fmi.drivers import driver_class
 from windfmu.model import Signal
 from windfmu.settings import as_text
 
-Causality = Literal["parameter", "input", "output"]
+Causality = Literal["parameter", "input", "output", "independent"]
 FMI_TYPES = {float: "Real", int: "Integer", bool: "Boolean", str: "String"}
 
 
@@ -33,9 +33,12 @@ class Block:
 
 
 class Variables:
-    """Numbers of every type share one array, indexed by value reference, so that access is vectorized."""
+    """Numbers of every type share one array, indexed by value reference, so that access is vectorized.
 
-    def __init__(self, blueprint: Blueprint) -> None:
+    FMI 3.0 adds the time, and shows a block as one array under its first value reference.
+    """
+
+    def __init__(self, blueprint: Blueprint, fmi: int = 2) -> None:
         driver = driver_class(blueprint)
         inputs, outputs = driver.ports(blueprint)
         sizes = {"farm": 1, "turbine": len(blueprint.farm), "preview": driver.preview_size(blueprint)}
@@ -43,6 +46,7 @@ class Variables:
             "input": inputs,
             "output": outputs,
             "parameter": _parameters(blueprint),
+            "independent": [Signal("time", "s", "The time that the host has stepped to")] * (fmi == 3),
         }
         self.blocks: dict[str, Block] = {}
         count = 0
@@ -61,6 +65,8 @@ class Variables:
         self._of_kind = {kind: self._mask(b for b in blocks if b.signal.kind is kind) for kind in FMI_TYPES}
         self.is_input = self._mask(block for block in blocks if block.causality == "input")
         self.is_output = self._mask(block for block in blocks if block.causality == "output")
+        self.is_settable = self._mask(block for block in blocks if block.causality in ("input", "parameter"))
+        self.clock: Floats = self._views("independent").get("time", np.zeros(1))
         self.reset()
 
     def reset(self) -> None:

@@ -19,12 +19,13 @@ from windfmu.arrays import Ints
 from windfmu.errors import SimulationError, UserError
 from windfmu.fmi.blueprint import GUID_FILE, Blueprint
 from windfmu.fmi.slave import Slave
+from windfmu.waiting import announcing_to, on_terminal
 
 log = logging.getLogger(__name__)
 
-_OK, _WARNING, _ERROR = 0, 1, 3
+_PENDING, _OK, _WARNING, _ERROR = -1, 0, 1, 3
 _REQUEST, _REPLY = struct.Struct("<II"), struct.Struct("<4siII")
-_IS_INPUT, _IS_OUTPUT = 16, 32
+_MARKS, _CONTINUES = {"input": 16, "output": 32}, 64
 _KINDS = (float, int, bool, str)
 _WIRE_TYPES = {float: "<f8", int: "<i4", bool: "<i4"}
 
@@ -66,15 +67,15 @@ class Worker:
 
     slave: Slave
 
-    def __init__(self, resources: Path) -> None:
-        self._resources = resources
+    def __init__(self, resources: Path, replies: BinaryIO) -> None:
+        self._resources, self._replies = resources, replies
         self._outbox = _Outbox()
         logging.getLogger().addHandler(self._outbox)
         logging.captureWarnings(True)
         self._handlers: dict[int, Callable[[bytes], object]] = {
             Call.INSTANTIATE: self._instantiate,
             Call.SET_LOGGING: self._set_logging,
-            Call.SETUP: lambda data: self.slave.setup_experiment(*struct.unpack("<d", data)),
+            Call.SETUP: lambda data: self.slave.setup_experiment(*struct.unpack("<dd", data)),
             Call.ENTER_INITIALIZATION: lambda _: self.slave.enter_initialization_mode(),
             Call.EXIT_INITIALIZATION: lambda _: self.slave.exit_initialization_mode(),
             Call.DO_STEP: self._do_step,
@@ -107,8 +108,17 @@ class Worker:
             place = traceback.extract_tb(error.__traceback__)[-1]
             where = f"{Path(place.filename).name}, line {place.lineno}"
             self._outbox.add(_ERROR, "logStatusError", f"{type(error).__name__}: {error} ({where})")
+        return self._reply(status, result if isinstance(result, bytes) else b"")
+
+    def announce(self, text: str) -> None:
+        """Reach the host's log at once, in the middle of a call."""
+        on_terminal(text)
+        self._outbox.add(_OK, "logProgress", text)
+        self._replies.write(self._reply(_PENDING, b""))
+        self._replies.flush()
+
+    def _reply(self, status: int, payload: bytes) -> bytes:
         entries, self._outbox.entries = self._outbox.entries, bytearray()
-        payload = result if isinstance(result, bytes) else b""
         return _REPLY.pack(b"wfmu", status, len(entries), len(payload)) + entries + payload
 
     def close(self) -> None:
@@ -116,16 +126,18 @@ class Worker:
             self.slave.close()
 
     def _instantiate(self, data: bytes) -> bytes:
-        guid, name = data.decode(errors="replace").split("\0")[:2]
+        guid, name = data[1:].decode(errors="replace").split("\0")[:2]
         own = (self._resources / GUID_FILE).read_text(encoding="ascii")
         if guid.strip("{}").lower() != own.strip("{}"):
             raise UserError(f"The host asks for GUID {guid}, but this FMU has {own}. Import the FMU again.")
-        self.slave = Slave(Blueprint.load(self._resources), name)
+        self.slave = Slave(Blueprint.load(self._resources), name, fmi=data[0])
         gc.freeze()  # later collections, and the one at exit, skip all that was imported
         gc.enable()
-        marks = {"input": _IS_INPUT, "output": _IS_OUTPUT, "parameter": 0}
-        blocks = self.slave.variables.blocks.values()
-        return b"".join(bytes([marks[b.causality] + _KINDS.index(b.signal.kind)]) * len(b.names) for b in blocks)
+        marks = bytearray()
+        for block in self.slave.variables.blocks.values():
+            mark = _MARKS.get(block.causality, 0) + _KINDS.index(block.signal.kind)
+            marks += bytes([mark] + [mark + _CONTINUES] * len(block.names))[: len(block.names)]
+        return bytes(marks)
 
     def _set_logging(self, data: bytes) -> None:
         for package in ("windfmu", self.slave.blueprint.model.__module__.partition(".")[0]):
@@ -171,10 +183,10 @@ def _leave_with_host(worker: Worker) -> None:
 
 def serve(resources: str, requests: BinaryIO, replies: BinaryIO) -> None:
     """Answer requests until the bridge closes the channel, then end the process."""
-    worker = Worker(Path(resources))
+    worker = Worker(Path(resources), replies)
     threading.Thread(target=_leave_with_host, args=[worker], daemon=True).start()
     try:
-        with suppress(ConnectionError):
+        with suppress(ConnectionError), announcing_to(worker.announce):
             while len(header := requests.read(_REQUEST.size)) == _REQUEST.size:
                 call, size = _REQUEST.unpack(header)
                 replies.write(worker.answer(call, requests.read(size)))

@@ -1,5 +1,6 @@
 """Exporting models as FMUs."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,11 +13,14 @@ from windfmu.errors import UserError, unknown_name
 from windfmu.farm import Farm
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.export import export_fmu
+from windfmu.fmi.rehearsal import compile_kernels
 from windfmu.model import Model
 from windfmu.model.reference import Reference
 from windfmu.model.registry import ROLES, load_model, model_names, registered, role_of, short_name
 from windfmu.scenario.loading import SECTIONS, PathLike, Scenario, load_scenario
 from windfmu.scenario.playlist import load_playlist, reference_settings
+
+log = logging.getLogger(__name__)
 
 _DEFAULTS = Scenario.from_document("defaults", {})
 
@@ -28,12 +32,16 @@ def build(
     settings: Mapping[str, Any] | None = None,
     out: PathLike = "fmus",
     ports: str | None = None,
+    fmi: int = 2,
 ) -> list[Path]:
     """Export `out/<model>.fmu` for each model, or for every installed one, and return the paths.
 
     A model is a name, `FILE.py` or `FILE.py:Class`. A setting such as "controller.horizon" becomes the start
     value in each of the models that has it. `ports` names a tool whose signals the controllers get in place of ours.
+    `fmi` is 2 or 3. The models' kernels are left compiled in this machine's cache.
     """
+    if fmi not in (2, 3):
+        raise UserError(f"The FMI version is 2 or 3, not {fmi!r}.")
     names = [os.fspath(name) for name in ([models] if isinstance(models, str | os.PathLike) else models)]
     classes = _by_file_name(names or model_names("controller" if ports else None))
     given = dict(settings or {})
@@ -47,7 +55,13 @@ def build(
         if ports not in offered.names:
             raise unknown_name("set of ports", ports, offered.names)
         blueprints = [offered[ports].load()(blueprint) for blueprint in blueprints]
-    return [export_fmu(blueprint, Path(out) / f"{blueprint.name}.fmu") for blueprint in blueprints]
+    paths = [export_fmu(blueprint, Path(out) / f"{blueprint.name}.fmu", fmi=fmi) for blueprint in blueprints]
+    for blueprint in blueprints:
+        try:
+            compile_kernels(blueprint)
+        except Exception as error:  # the FMU may be meant for a machine that has what this one lacks
+            log.warning("%s does not run here, so its kernels are not compiled yet: %s", blueprint.name, error)
+    return paths
 
 
 def _by_file_name(names: list[str]) -> dict[str, type[Model[Any]]]:

@@ -3,7 +3,6 @@
 import sys
 import tempfile
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,11 +10,13 @@ from windfmu.errors import SimulationError, UserError
 from windfmu.files import cache_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.blueprint import INTERPRETER_FILE
-from windfmu.fmi.needs import find_interpreter, outside_imports, probe, requirements
+from windfmu.fmi.needs import declared, find_interpreter, outside_imports, probe, requirements
 from windfmu.host.build import build
 from windfmu.host.instance import Instance
 from windfmu.host.wiring import Wiring
 from windfmu.model.registry import registered
+
+_WORKER = "windfmu.fmi.worker"
 
 
 class Finding(NamedTuple):
@@ -36,17 +37,17 @@ def examine(path: Path | None) -> Iterator[Finding]:
 
 def _examine_installation(scratch: Path) -> Iterator[Finding]:
     yield Finding("Cache", str(cache_folder()))
-    needs: dict[str, bool] = {}
+    root = Path(__file__).parents[2]  # site-packages in an ordinary installation, so not all of it is ours
+    entries = [
+        e for group in ("controllers", "plants") for e in registered(group) if e.dist and e.dist.name == "windfmu"
+    ]
+    own = {name: root / name for name in {"windfmu", *(entry.module.partition(".")[0] for entry in entries)}}
     users: dict[str, list[str]] = {}
-    for entry in (*registered("controllers"), *registered("plants")):
-        spec = find_spec(entry.module.partition(".")[0])
-        if spec and spec.origin:
-            root = Path(spec.origin).parents[1 if spec.submodule_search_locations else 0]
-            for module in outside_imports(root, entry.module).keys() - {"windfmu"}:
-                needs[module] = False
-                users.setdefault(module, []).append(entry.name)
-    needs |= outside_imports(Path(__file__).parents[2], "windfmu.fmi.worker")
-    findings = list(_examine_interpreter(sys.executable, needs, users))
+    for entry in entries:
+        for module in outside_imports(own, entry.module).keys() & declared().keys():
+            users.setdefault(module, []).append(entry.name)
+    needs = dict.fromkeys(users, False) | outside_imports(own, _WORKER)
+    findings = list(_examine_interpreter(sys.executable, own, needs, users))
     yield from findings
     if not any(finding.problem for finding in findings):
         file = FmuFile(build("greedy", out=scratch)[0])
@@ -62,20 +63,27 @@ def _examine_file(file: FmuFile, scratch: Path) -> Iterator[Finding]:
     file.require_binary()
     if stored:
         yield Finding("Farm", f"{stored['farm']['name']}, {len(stored['farm']['x'])} turbines")
-        resources = file.unpack(scratch / "code") / "resources"
-        if not (resources / INTERPRETER_FILE).is_file():
+    if file.standalone:
+        yield Finding("Interpreter", "its own")
+    elif stored:
+        if not file.interpreter:
             raise UserError(f"{file.path} lacks resources/{INTERPRETER_FILE}. Export it again.")
-        roots = filter(None, ["windfmu.fmi.worker", stored["module"], stored["driver"].partition(":")[0]])
-        exported = (resources / INTERPRETER_FILE).read_text("utf-8", "surrogateescape")
-        findings = list(_examine_interpreter(exported, outside_imports(resources / "code", *roots), {}))
+        code = file.unpack(scratch / "code") / "resources" / "code"
+        own = {path.name.removesuffix(".py"): path for path in code.glob("*")}
+        roots = filter(None, [_WORKER, stored["module"], stored["driver"].partition(":")[0]])
+        findings = list(_examine_interpreter(file.interpreter, own, outside_imports(own, *roots), {}))
         yield from findings
         if any(finding.problem for finding in findings):
             return
     yield _trial(file, scratch / "trial")
 
 
-def _examine_interpreter(exported: str, needs: dict[str, bool], users: dict[str, list[str]]) -> Iterator[Finding]:
-    python, origin = find_interpreter(exported)
+def _examine_interpreter(
+    exported: str, own: dict[str, Path], needs: dict[str, bool], users: dict[str, list[str]]
+) -> Iterator[Finding]:
+    python, origin = find_interpreter(
+        exported, [name for name, always in outside_imports(own, _WORKER).items() if always]
+    )
     yield Finding("Interpreter", f"{python} ({origin})")
     version, problems = probe(python, sorted(needs))
     if version < (3, 11):

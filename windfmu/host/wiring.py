@@ -42,7 +42,8 @@ def wiring_by_name(description: Any) -> Wiring:
     sides: dict[str, dict[str, list[Wire]]] = {"input": defaultdict(list), "output": defaultdict(list)}
     for variable in description.modelVariables:
         if variable.causality in sides and is_numeric(variable):
-            sides[variable.causality][variable.name.partition("[")[0]].append(Wire(variable))
+            wires = (Wire(variable, offset) for offset in range(size_of(variable)))
+            sides[variable.causality][variable.name.partition("[")[0]].extend(wires)
     return Wiring(dict(sides["input"]), dict(sides["output"]))
 
 
@@ -50,10 +51,9 @@ def ports_by_name(description: Any) -> Ports:
     """The same signals' declarations, as far as a model description shows them."""
 
     def declared(name: str, variable: Any) -> Signal:
-        kind = {"Integer": int, "Boolean": bool}.get(variable.type, float)
-        return Signal(
-            name, variable.unit or "", variable.description, "farm" if variable.name == name else "turbine", kind
-        )
+        kind = {"Integer": int, "Int32": int, "Boolean": bool}.get(variable.type, float)
+        single = variable.name == name and not variable.shape
+        return Signal(name, variable.unit or "", variable.description, "farm" if single else "turbine", kind)
 
     sides = wiring_by_name(description)
     return Ports(

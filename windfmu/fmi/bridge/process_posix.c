@@ -29,11 +29,15 @@
 #endif
 
 struct Process {
-    pid_t id;
+    pid_t id, owner;
     int channel;
 };
 
-const char *const PROCESS_PYTHON_NAMES[] = {"python3", "python", NULL};
+#ifdef __aarch64__
+#define LOADER "/lib/ld-linux-aarch64.so.1"
+#else
+#define LOADER "/lib64/ld-linux-x86-64.so.2"
+#endif
 
 /* Moves a descriptor clear of the standard three, which a host may have closed, and hides it from children. */
 static int set_aside(int descriptor) {
@@ -42,7 +46,7 @@ static int set_aside(int descriptor) {
     return moved;
 }
 
-static int spawn(pid_t *id, const char *program, const char *script, int channel) {
+static int spawn(pid_t *id, char *const arguments[], int channel) {
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, channel, 0);
@@ -58,8 +62,7 @@ static int spawn(pid_t *id, const char *program, const char *script, int channel
     posix_spawnattr_setsigmask(&attributes, &none);
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK);
 
-    char *arguments[] = {(char *)program, "-E", (char *)script, NULL};
-    int error = posix_spawnp(id, program, &actions, &attributes, arguments, environ);
+    int error = posix_spawnp(id, arguments[0], &actions, &attributes, arguments, environ);
     posix_spawnattr_destroy(&attributes);
     posix_spawn_file_actions_destroy(&actions);
     return error;
@@ -69,7 +72,7 @@ static int spawn(pid_t *id, const char *program, const char *script, int channel
 static int can_run(const char *program) {
     if (strchr(program, '/')) return access(program, X_OK) == 0;
     const char *path = getenv("PATH");
-    for (const char *folder = path ? path : "/bin:/usr/bin";; folder++) {
+    for (const char *folder = path ? path : DEFAULT_PATH;; folder++) {
         char candidate[4096];
         int length = (int)strcspn(folder, ":");
         snprintf(candidate, sizeof candidate, "%.*s%s%s", length, folder, length ? "/" : "", program);
@@ -79,14 +82,18 @@ static int can_run(const char *program) {
     }
 }
 
-Process *process_start(const char *program, const char *script, char *why, size_t why_size) {
+Process *process_start(const char *program, const char *script, int carried, char *why, size_t why_size) {
+    /* Hosts unpack files without the right to run them, which the system's loader does not ask for. */
+    char *loaded[] = {LOADER, "--library-path", "$ORIGIN/../lib", (char *)program, "-E", (char *)script, NULL};
+    char **arguments = carried ? loaded : loaded + 3;
     int ends[2];
     Process *process = malloc(sizeof *process);
-    if (!process || !can_run(program) || socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends)) {
+    if (!process || !can_run(arguments[0]) || socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends)) {
         snprintf(why, why_size, "%s", strerror(errno));
         free(process);
         return NULL;
     }
+    process->owner = getpid();
     process->channel = set_aside(ends[0]);
     int theirs = set_aside(ends[1]);
 #ifdef SO_NOSIGPIPE
@@ -96,7 +103,7 @@ Process *process_start(const char *program, const char *script, char *why, size_
     struct timeval second = {1, 0};
     setsockopt(process->channel, SOL_SOCKET, SO_RCVTIMEO, &second, sizeof second);
     setsockopt(process->channel, SOL_SOCKET, SO_SNDTIMEO, &second, sizeof second);
-    int error = process->channel < 0 || theirs < 0 ? EMFILE : spawn(&process->id, program, script, theirs);
+    int error = process->channel < 0 || theirs < 0 ? EMFILE : spawn(&process->id, arguments, theirs);
     close(theirs);
     if (error) {
         snprintf(why, why_size, "%s", strerror(error));
@@ -120,6 +127,7 @@ static double now(void) {
 }
 
 int process_transfer(Process *process, Direction direction, void *bytes, size_t size, double timeout) {
+    if (process->owner != getpid()) return PROCESS_OF_PARENT;
     char *data = bytes;
     int writing = direction == PROCESS_WRITE;
     double last_progress = now();
@@ -139,6 +147,11 @@ int process_transfer(Process *process, Direction direction, void *bytes, size_t 
 }
 
 void process_end(Process *process, double patience, char *how, size_t how_size) {
+    if (process->owner != getpid()) {
+        close(process->channel);
+        free(process);
+        return;
+    }
     shutdown(process->channel, SHUT_RDWR);
     close(process->channel);
     for (double deadline = now() + patience; !has_ended(process) && now() < deadline;) poll(NULL, 0, 2);

@@ -17,8 +17,6 @@ struct Process {
     HANDLE child, job, channel, done;
 };
 
-const char *const PROCESS_PYTHON_NAMES[] = {"python", "python3", "py", NULL};
-
 /* Text that is not UTF-8 comes from a host that uses the system's code page. */
 static wchar_t *widen(const char *text) {
     UINT page = MultiByteToWideChar(CP_UTF8, MB_ERR_INVALID_CHARS, text, -1, NULL, 0) ? CP_UTF8 : CP_ACP;
@@ -151,7 +149,7 @@ static DWORD start(Process *process, const wchar_t *program, const wchar_t *scri
     return error;
 }
 
-Process *process_start(const char *program, const char *script, char *why, size_t why_size) {
+Process *process_start(const char *program, const char *script, int carried, char *why, size_t why_size) {
     Process *process = calloc(1, sizeof *process);
     wchar_t *wide_program = wide_path(program), *wide_script = wide_path(script);
     DWORD error = process && wide_program && wide_script ? start(process, wide_program, wide_script)
