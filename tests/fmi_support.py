@@ -1,17 +1,28 @@
 """Hosts for the tests of the FMU layer: one in C, and a thin one over fmpy."""
 
+import itertools
+import json
 import os
+import shutil
 import subprocess
 import time
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import fmpy
 import numpy as np
 import psutil
 import pytest
 from fmpy import fmi2
+
+import windfmu.fmi
+from windfmu.farm import Farm
+from windfmu.fmi.binaries import compile_c, link_options
+from windfmu.fmi.rehearsal import made_up_inputs
+from windfmu.host.standalone import largest_gap
+from windfmu.host.wiring import wiring_by_name
 
 OK, WARNING, ERROR = 0, 1, 3
 
@@ -98,6 +109,66 @@ class CHost:
     @property
     def last_message(self):
         return self.log[-1][-1]
+
+
+def windows_path(path):
+    return "Z:" + str(path).replace("/", "\\")
+
+
+def windows_program(source, program):
+    options = ["-target", "x86_64-windows-gnu", "-O1", "-s", "-Wl,--entry=mainCRTStartup", "-Wl,--subsystem,console"]
+    runtime = Path(windfmu.fmi.__file__).with_name("bridge") / "runtime_windows.c"
+    program.parent.mkdir(exist_ok=True)
+    compile_c(*options, *link_options("win64"), "-o", program, source, runtime)
+    return program
+
+
+class Wine:
+    """The C host, built for Windows. `prefix` is best kept, because making one takes long."""
+
+    def __init__(self, folder, prefix):
+        self.program = require(shutil.which("wine"), "wine")
+        self.environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(folder),
+            "LC_ALL": "C.UTF-8",
+            "WINEPREFIX": str(prefix),
+            "WINEDEBUG": "-all",
+            "WINEDLLOVERRIDES": "mscoree,mshtml=",
+        }
+        self.host = windows_program(Path(__file__).with_name("fmi") / "host.c", folder / "host.exe")
+
+    def start(self, fmu, **variables):
+        library = windows_path(fmu.folder / "binaries" / "win64" / f"{fmu.identifier}.dll")
+        uri = f"file:///Z:{quote(str(fmu.resources))}"
+        return CHost([self.program, self.host], fmu, self.environment | variables, library, uri)
+
+
+def compare_in_c_host(expected, found, periods=30):
+    """Play the same inputs to two `CHost`s of one model. Returns the output that differs most, and by how much."""
+    runs = []
+    for host in (expected, found):
+        farm = Farm.from_dict(json.loads((host.fmu.resources / "model.json").read_text())["farm"])
+        inputs, outputs = wiring_by_name(host.fmu.description)
+        step, suffixes = float(host.fmu.variables["period"].start), {"Integer": "_integer", "Boolean": "_boolean"}
+
+        def call(verb, wire, *value, host=host, suffixes=suffixes):
+            assert host(verb + suffixes.get(wire.variable.type, ""), 0, wire.variable.valueReference, *value) == OK
+            return host.value
+
+        assert host.instantiate() == OK, host.log
+        runs.append([])
+        for period in range(periods):
+            for name, values in made_up_inputs(farm, period).items():
+                for wire, value in zip(inputs.get(name, ()), itertools.cycle(values.tolist())):
+                    call("set", wire, value)
+            assert period or host("initialize", 0) == OK, host.log
+            assert host("step", 0, period * step, step) == OK, host.log
+            numeric = {name: wires for name, wires in outputs.items() if wires[0].variable.type != "Boolean"}
+            runs[-1].append({name: [call("get", wire) for wire in wires] for name, wires in numeric.items()})
+            assert runs[-1][-1].get("status") != [2], host.log
+        assert host("free", 0) == OK
+    return largest_gap(*runs)
 
 
 def eventually(condition, patience=60):

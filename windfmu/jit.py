@@ -28,7 +28,7 @@ _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 def kernel(function: Function) -> Function:
     """Compile `function` with numba on first call. `function.py_func` stays the Python original."""
     dispatcher = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
-    dispatcher._cache = _ContentCache(function)
+    dispatcher._cache = ContentCache(function)
     return cast(Function, dispatcher)
 
 
@@ -80,7 +80,7 @@ class _ContentFiles(CompileResultCacheImpl):  # type: ignore[misc]
         return super().get_filename_base(self._name, abiflags)
 
 
-class _ContentCache(FunctionCache):  # type: ignore[misc]
+class ContentCache(FunctionCache):  # type: ignore[misc]
     _impl_class = _ContentFiles
 
 

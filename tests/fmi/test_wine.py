@@ -1,57 +1,26 @@
-"""The Windows bridge under Wine. No Windows Python takes part: relay.c stands in for it, and leads to a real worker."""
+"""The Windows bridge under Wine. relay.c stands in for Python, so that the worker can be stopped and killed.
+
+.ci/check-windows runs a real Windows Python.
+"""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import quote
 
 import psutil
 import pytest
-from fmi_support import ERROR, OK, CHost, Unpacked, all_end, eventually, require
+from fmi_support import ERROR, OK, Unpacked, Wine, all_end, eventually, windows_path, windows_program
 
-import windfmu.fmi
 from windfmu.files import cache_folder
-from windfmu.fmi.binaries import compile_c, link_options
 
 
-def windows_path(path):
-    return "Z:" + str(path).replace("/", "\\")
-
-
-class Wine:
+class WineWithRelay(Wine):
     def __init__(self, folder):
-        self.program = require(shutil.which("wine"), "wine")
-        self.environment = {
-            "PATH": os.environ["PATH"],
-            "HOME": str(folder),
-            "LC_ALL": "C.UTF-8",
-            "WINEPREFIX": str(cache_folder() / "test-wine"),  # kept, because making one takes long
-            "WINEDEBUG": "-all",
-            "WINEDLLOVERRIDES": "mscoree,mshtml=",
-        }
-        self.host, self.python = folder / "host.exe", folder / "Pythön 三" / "python.exe"
-        self.python.parent.mkdir()
-        runtime = Path(windfmu.fmi.__file__).with_name("bridge") / "runtime_windows.c"
-        for source, program in (("host.c", self.host), ("relay.c", self.python)):
-            options = [
-                "-target",
-                "x86_64-windows-gnu",
-                "-O1",
-                "-s",
-                "-Wl,--entry=mainCRTStartup",
-                "-Wl,--subsystem,console",
-                *link_options("win64"),
-            ]
-            compile_c(*options, "-o", program, Path(__file__).with_name(source), runtime)
-
-    def start(self, fmu, **variables):
-        library = windows_path(fmu.folder / "binaries" / "win64" / f"{fmu.identifier}.dll")
-        uri = f"file:///Z:{quote(str(fmu.resources))}"
-        return CHost([self.program, self.host], fmu, self.environment | variables, library, uri)
+        super().__init__(folder, cache_folder() / "test-wine")
+        self.python = windows_program(Path(__file__).with_name("relay.c"), folder / "Pythön 三" / "python.exe")
 
     def stand_ins(self):
         return [p for p in psutil.process_iter(["cmdline"]) if windows_path(self.python) in (p.info["cmdline"] or ())]
@@ -59,7 +28,7 @@ class Wine:
 
 @pytest.fixture(scope="module")
 def wine(tmp_path_factory):
-    return Wine(tmp_path_factory.mktemp("wine"))
+    return WineWithRelay(tmp_path_factory.mktemp("wine"))
 
 
 @pytest.fixture

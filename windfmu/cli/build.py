@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from windfmu.cli.options import farm_option, set_option
+from windfmu.cli.options import farm_option, set_option, standalone_options
 from windfmu.waiting import announcing_to
 
 
@@ -15,6 +15,7 @@ from windfmu.waiting import announcing_to
 @set_option
 @click.option("--ports", metavar="TOOL", help="Give controllers another tool's ports, such as simwindfarm.")
 @click.option("--fmi", type=click.Choice([2, 3]), default=2, show_default=True, help="The FMI version.")
+@standalone_options
 @click.option("--out", metavar="DIR", default="fmus", show_default=True, help="Where the FMUs go.")
 def command(models: tuple[str, ...], **options: Any) -> None:
     """Export models as FMUs.

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from windfmu.cli.options import controller_option, scenario_argument, scenario_options
+from windfmu.cli.options import controller_option, scenario_argument, scenario_options, standalone_options
 from windfmu.cli.terminal import print_warnings, progress_bar
 
 
@@ -12,6 +12,7 @@ from windfmu.cli.terminal import print_warnings, progress_bar
 @scenario_argument
 @controller_option
 @scenario_options
+@standalone_options
 @click.option("--out", metavar="FILE.ssp", required=True, help="The archive to write.")
 def command(scenario: str, **options: Any) -> None:
     """Export a wired system for another host.

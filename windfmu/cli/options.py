@@ -30,6 +30,15 @@ set_option = click.option(
 seeds_option = click.option("--seeds", metavar="N", type=int, default=1, help="Repeat with N consecutive seeds.")
 
 
+def standalone_options(command: Command) -> Command:
+    runtime = click.option(
+        "--runtime", metavar="PATH", help="Carry this Windows Python: an embeddable zip, or a folder."
+    )
+    return click.option("--standalone", is_flag=True, help="Carry Python along, so that none is needed.")(
+        runtime(command)
+    )
+
+
 def scenario_options(command: Command) -> Command:
     """The overrides of `load_scenario`, under the names of its arguments, but for the controller."""
     options = [

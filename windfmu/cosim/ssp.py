@@ -19,7 +19,8 @@ from windfmu.files import replacing
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import PLATFORMS
 from windfmu.fmi.description import xml_text
-from windfmu.host.components import Component, ForeignComponent
+from windfmu.host.components import Component, ForeignComponent, ModelComponent
+from windfmu.host.standalone import make_standalone, runtime_for
 from windfmu.host.wiring import Wire, Wiring, wiring_by_name
 from windfmu.model.signals import SETPOINTS, SIGNALS, Signals
 from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
@@ -58,13 +59,16 @@ def export_ssp(
     out: PathLike,
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    standalone: bool = False,
+    runtime: PathLike | None = None,
     **overrides: Any,
 ) -> Path:
     """Write the scenario's reference, controller and plant, wired up, to the SSP archive `out`.
 
-    The other arguments are those of `run`. Most hosts step all FMUs at once, so the controller gets the
-    `actuation_delay` of a Jacobi master unless `settings` names another "cosim.scheme".
+    `standalone` and `runtime` are those of `build`, and the other arguments those of `run`. Most hosts step all FMUs at
+    once, so the controller gets the `actuation_delay` of a Jacobi master unless `settings` names a "cosim.scheme".
     """
+    carried = runtime_for(standalone, runtime)
     chosen = load_scenario(scenario, settings={"cosim.scheme": "jacobi", **(settings or {})}, **overrides)
     if Path(out).is_dir() or Path(out).suffix.lower() != ".ssp":
         raise UserError(f"--out names the archive, such as farm.ssp, not {out}.")
@@ -76,6 +80,11 @@ def export_ssp(
         parts = {"reference": system.reference, "controller": system.controller, "plant": system.plant}
         members = {role: _member(part, Path(scratch, f"{role}.fmu"), starts) for role, part in parts.items()}
         description = _describe(system, members)
+        for role, member in members.items() if carried else ():
+            if carried and isinstance(parts[role], ModelComponent):
+                make_standalone(member.path, member.path, carried)
+            elif not (file := FmuFile(member.path)).standalone and file.blueprint:
+                raise UserError(f"The {role}'s FMU file needs Python. Build it with --standalone, or name its model.")
         with replacing(Path(out)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("SystemStructure.ssd", tostring(description, "UTF-8", xml_declaration=True))
             for role, member in members.items():

@@ -26,7 +26,18 @@ from windfmu.state import decode, encode
 
 _NOT_NEEDED_IN_A_WORKER = tuple(
     f"windfmu/{part}"
-    for part in ("cli", "cosim", "host", "report", "results", "runner", "studies", "scenario", "fmi/bridge")
+    for part in (
+        "cli",
+        "cosim",
+        "host",
+        "report",
+        "results",
+        "runner",
+        "studies",
+        "scenario",
+        "fmi/bridge",
+        "fmi/standalone",
+    )
 )
 _DESCRIPTION = "modelDescription.xml"
 

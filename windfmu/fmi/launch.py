@@ -27,7 +27,7 @@ def main() -> None:
         if sys.version_info < (3, 11):  # noqa: UP036
             raise ImportError("it is older than Python 3.11")
         from windfmu.fmi.worker import serve
-    except Exception as error:
+    except BaseException as error:  # a standalone FMU's NotCarried too
         text = "cannot run this FMU: " + str(error) + ". `windfmu doctor FILE.fmu` lists what it needs"
         cause = text.encode("utf-8", "replace")
         requests.read(struct.unpack("<II", requests.read(8))[1])

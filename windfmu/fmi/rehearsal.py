@@ -1,7 +1,8 @@
 """A few made-up periods that lead a model down its usual and its rare paths."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -46,14 +47,23 @@ def made_up_inputs(farm: Farm, period: int) -> Signals:
     return {name: np.atleast_1d(values).astype(float) for name, values in inputs.items()}
 
 
-def rehearse(blueprint: Blueprint, parameters: Mapping[str, Any] | None = None, periods: int = PERIODS) -> None:
-    """Run the model on the made-up inputs, saving and restoring it on the way. What it logs is dropped."""
-    slave, disabled = Slave(blueprint), logging.root.manager.disable
+@contextmanager
+def quiet() -> Iterator[None]:
+    """The made-up faults are no news to the user."""
+    disabled = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:
+        yield
+    finally:
+        logging.disable(disabled)
+
+
+def rehearse(blueprint: Blueprint, parameters: Mapping[str, Any] | None = None) -> None:
+    """Run the model on the made-up inputs, saving and restoring it on the way."""
+    with quiet(), closing(Slave(blueprint)) as slave:
         slave.variables.set_parameters(dict(parameters or {}))
         step = slave.variables.parameters()["period"]
-        for period in range(periods):
+        for period in range(PERIODS):
             for name, values in made_up_inputs(blueprint.farm, period).items():
                 if name in slave.variables.inputs:
                     slave.variables.inputs[name][:] = values
@@ -62,9 +72,6 @@ def rehearse(blueprint: Blueprint, parameters: Mapping[str, Any] | None = None, 
             if period == PERIODS - 1 and blueprint.model.restorable:
                 slave.restore(slave.save())
             slave.do_step(period * step, step)
-    finally:
-        logging.disable(disabled)
-        slave.close()
 
 
 class _StandIn(Controller[ControllerSettings]):

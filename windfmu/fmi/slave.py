@@ -14,6 +14,7 @@ from pythonfmu import Fmi2Slave
 from windfmu.arrays import Floats, Ints
 from windfmu.errors import UserError
 from windfmu.fmi.blueprint import Blueprint
+from windfmu.fmi.carried import refuse_unserved
 from windfmu.fmi.description import LOG_CATEGORIES, describe
 from windfmu.fmi.drivers import Driver, Outputs, driver_class
 from windfmu.fmi.variables import Variables
@@ -205,6 +206,7 @@ class Slave(Fmi2Slave):  # type: ignore[misc]
 
     def _new_driver(self) -> Driver:
         settings = self.blueprint.model.settings_class.parse(self.variables.parameters())
+        refuse_unserved(self.variables.parameters())
         return driver_class(self.blueprint)(self.blueprint, settings)
 
     def _initialize(self) -> None:

@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import struct
+import sys
 import threading
 import time
 import traceback
@@ -18,6 +19,7 @@ import numpy as np
 from windfmu.arrays import Ints
 from windfmu.errors import SimulationError, UserError
 from windfmu.fmi.blueprint import GUID_FILE, Blueprint
+from windfmu.fmi.carried import LeftOut, NotCarried, manifest
 from windfmu.fmi.slave import Slave
 from windfmu.waiting import announcing_to, on_terminal
 
@@ -100,7 +102,7 @@ class Worker:
             status = _OK
         except UserError as error:
             self._outbox.add(_ERROR, "logUsageError", str(error))
-        except SimulationError as error:
+        except (SimulationError, NotCarried) as error:
             self._outbox.add(_ERROR, "logStatusError", str(error))
         except ImportError as error:
             self._outbox.add(_ERROR, "logUsageError", f"{error}. Run `windfmu doctor` on this FMU for the remedy.")
@@ -183,6 +185,8 @@ def _leave_with_host(worker: Worker) -> None:
 
 def serve(resources: str, requests: BinaryIO, replies: BinaryIO) -> None:
     """Answer requests until the bridge closes the channel, then end the process."""
+    if manifest():
+        sys.meta_path.append(LeftOut)
     worker = Worker(Path(resources), replies)
     threading.Thread(target=_leave_with_host, args=[worker], daemon=True).start()
     try:

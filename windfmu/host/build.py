@@ -2,6 +2,7 @@
 
 import logging
 import os
+import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from windfmu.farm import Farm
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.export import export_fmu
 from windfmu.fmi.rehearsal import compile_kernels
+from windfmu.host.standalone import make_standalone, runtime_for
 from windfmu.model import Model
 from windfmu.model.reference import Reference
 from windfmu.model.registry import ROLES, load_model, model_names, registered, role_of, short_name
@@ -33,15 +35,20 @@ def build(
     out: PathLike = "fmus",
     ports: str | None = None,
     fmi: int = 2,
+    standalone: bool = False,
+    runtime: PathLike | None = None,
 ) -> list[Path]:
     """Export `out/<model>.fmu` for each model, or for every installed one, and return the paths.
 
     A model is a name, `FILE.py` or `FILE.py:Class`. A setting such as "controller.horizon" becomes the start
     value in each of the models that has it. `ports` names a tool whose signals the controllers get in place of ours.
-    `fmi` is 2 or 3. The models' kernels are left compiled in this machine's cache.
+
+    `fmi` is 2 or 3. A `standalone` FMU needs no Python: it carries this one, or the Windows one in the zip archive or
+    folder `runtime`. An ordinary FMU's kernels are left compiled in this machine's cache.
     """
     if fmi not in (2, 3):
         raise UserError(f"The FMI version is 2 or 3, not {fmi!r}.")
+    carried = runtime_for(standalone, runtime)
     names = [os.fspath(name) for name in ([models] if isinstance(models, str | os.PathLike) else models)]
     classes = _by_file_name(names or model_names("controller" if ports else None))
     given = dict(settings or {})
@@ -55,6 +62,10 @@ def build(
         if ports not in offered.names:
             raise unknown_name("set of ports", ports, offered.names)
         blueprints = [offered[ports].load()(blueprint) for blueprint in blueprints]
+    if carried:
+        with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
+            drafts = [export_fmu(each, Path(scratch, f"{each.name}.fmu"), fmi=fmi) for each in blueprints]
+            return [make_standalone(draft, Path(out) / draft.name, carried) for draft in drafts]
     paths = [export_fmu(blueprint, Path(out) / f"{blueprint.name}.fmu", fmi=fmi) for blueprint in blueprints]
     for blueprint in blueprints:
         try:

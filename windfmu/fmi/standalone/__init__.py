@@ -1,0 +1,1 @@
+"""Turning an FMU into one that carries its interpreter, its packages and its kernels as machine code."""

@@ -1,0 +1,78 @@
+"""Which kernels a model's Python code can call, read from its bytecode. It errs towards too many."""
+
+import dis
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property, partial
+from importlib import import_module
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+from numba.core.dispatcher import Dispatcher
+
+from windfmu.fmi.carried import NotCarried
+
+
+def reachable_kernels(roots: list[type], own: set[str]) -> list[Any]:
+    """Follows the names that functions use, within the top-level packages `own`.
+
+    A member of a class or module is followed once any followed code names an attribute like it.
+    """
+    seen: dict[int, Any] = {}
+    attributes: set[str] = set()
+    owners: list[Any] = []
+    pending: list[Any] = [*roots, *(member for root in roots for member in vars(root).values())]
+    while pending:
+        while pending:
+            value = pending.pop()
+            if id(value) in seen:
+                continue
+            seen[id(value)] = value
+            if isinstance(value, type | ModuleType) and _is_in(value, own):
+                owners.append(value)
+                pending += getattr(value, "__bases__", ())
+            elif isinstance(value, FunctionType) and _is_in(value, own):
+                pending += _used_by(value.__code__, value.__globals__, own, attributes)
+            if not isinstance(value, Dispatcher):
+                pending += _held_by(value)
+        members = (entry for owner in owners for entry in vars(owner).items())
+        pending = [m for name, m in members if id(m) not in seen and (name in attributes or _is_special(name, m))]
+    return [value for value in seen.values() if isinstance(value, Dispatcher)]
+
+
+def _is_in(value: Any, own: set[str]) -> bool:
+    module = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    return str(module).partition(".")[0] in own
+
+
+def _is_special(name: str, member: Any) -> bool:
+    return name.startswith("__") and isinstance(member, FunctionType)
+
+
+def _used_by(code: CodeType, names: dict[str, Any], own: set[str], attributes: set[str]) -> Iterator[Any]:
+    for instruction in dis.get_instructions(code):
+        name = instruction.argval
+        if isinstance(name, CodeType):
+            yield from _used_by(name, names, own, attributes)
+        elif instruction.opname == "LOAD_GLOBAL":
+            yield names.get(name)
+        elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "IMPORT_FROM"):
+            attributes.add(name)
+        elif instruction.opname == "IMPORT_NAME" and name.partition(".")[0] in own:
+            with suppress(Exception, NotCarried):
+                yield sys.modules.get(name) or import_module(name)
+
+
+def _held_by(value: Any) -> list[Any]:
+    if isinstance(value, dict | list | tuple):
+        return [*(value.values() if isinstance(value, dict) else value), type(value)]
+    if isinstance(value, property):
+        return [value.fget, value.fset]
+    if isinstance(value, staticmethod | classmethod | MethodType):
+        return [value.__func__]
+    if isinstance(value, cached_property | partial):
+        return [value.func, getattr(value, "args", ())]
+    if isinstance(value, type | ModuleType):
+        return []
+    return [getattr(value, "__wrapped__", None) if callable(value) else None, type(value)]
