@@ -1,17 +1,21 @@
-"""What the bridge adds to a 64-turbine step, and how long an FMU takes to start.
+"""What the bridge adds to a 64-turbine step, how long an FMU takes to start, and what standalone changes.
 
 A step is what a host does each period: set the inputs, fmi2DoStep, get the outputs, one call for each type. Its peer
 is the same slave called in this process, in alternating rounds. The calls go straight through ctypes, so the figure
 leaves out a host's own overhead. Each start is from a newly unpacked folder, with the kernels already in the cache.
+The standalone FMU starts with an empty cache, and steps in turn with the ordinary one on ten turbines.
 The targets are on the wall clock. The CPU time of host and worker together is beside it, for a busy machine.
 """
 
 import ctypes
+import os
 import statistics
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 from harness import print_table, verdict
 
@@ -21,7 +25,9 @@ import psutil
 from fmi_support import FMU2Instance, Unpacked
 
 import windfmu
+from windfmu.farm.builtin import builtin_farm
 from windfmu.fmi.blueprint import Blueprint
+from windfmu.fmi.rehearsal import made_up_inputs
 from windfmu.fmi.slave import Slave
 
 MODELS = ["reference", "pi", "frandsen", "centralized_mpc"]
@@ -89,6 +95,39 @@ def start_times(path, folder):
         return instantiated - began, time.perf_counter() - began, cpu_time() - cpu
 
 
+def played(instance, farm, first):
+    """The CPU seconds of a round of steps. The inputs change every tenth, so that the host's share stays small."""
+    used = -cpu_time()
+    for now in range(first, first + STEPS):
+        if now % 10 == 0:
+            for name in STARTS:
+                instance[name] = made_up_inputs(farm, 10 + now // 10)[name]
+        instance.doStep(now, 1.0)
+    return used + cpu_time()
+
+
+def standalone_rows(scratch):
+    name, farm = "centralized_mpc", builtin_farm("rows-10")
+    paths = [windfmu.build(name, out=scratch / str(way), standalone=way)[0] for way in (False, True)]
+    with patch.dict(os.environ, WINDFMU_CACHE=str(scratch / "empty")):
+        alone = np.median([start_times(paths[1], scratch / f"alone{trial}") for trial in range(3)], axis=0)
+    usual = np.median([start_times(paths[0], scratch / f"usual{trial}") for trial in range(3)], axis=0)
+    with ExitStack() as stack:
+        pair = [stack.enter_context(FMU2Instance(Unpacked(path, scratch / f"step{i}"))) for i, path in enumerate(paths)]
+        pair = [each.begin() for each in pair]
+        rounds = [[played(each, farm, first) for each in pair] for first in range(0, ROUNDS * STEPS, STEPS)]
+        assert not any(each["status"] == 2 for each in pair)
+    steps, sizes = np.sum(rounds, axis=0) / (ROUNDS * STEPS), [path.stat().st_size / 1e6 for path in paths]
+    figures = [
+        ("File, MB", sizes, f"under 40 MB: {verdict(sizes[1] < 40)}"),
+        ("Start, s", (usual[1], alone[1]), f"under 0.5 s: {verdict(alone[1] < 0.5)}"),
+        ("Start, CPU s", (usual[2], alone[2]), ""),
+        ("Step, CPU ms", 1e3 * steps, f"ratio under 1.2: {verdict(steps[1] < 1.2 * steps[0])}"),
+    ]
+    rows = [(title, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}", target) for title, (a, b), target in figures]
+    return [(name, "Ordinary", "Standalone", "Ratio", "Target"), *rows]
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         paths = dict(zip(MODELS, windfmu.build(MODELS, farm="rows-64", out=scratch), strict=True))
@@ -107,6 +146,8 @@ def main():
             rows.append((name, *(f"{each:.2f} s" for each in seconds), f"under 2 s: {verdict(seconds[1] < 2)}"))
         print()
         print_table(rows, indent="")
+        print()
+        print_table(standalone_rows(Path(scratch)), indent="")
 
 
 if __name__ == "__main__":

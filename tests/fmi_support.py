@@ -48,9 +48,9 @@ class Unpacked:
 class CHost:
     """host.c in a process of its own. `log` collects (instance, status, category, text)."""
 
-    def __init__(self, command, fmu, environment, library=None, uri=None):
+    def __init__(self, command, fmu, environment, library=None, uri=None, errors=None):
         self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, encoding="utf-8"
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, env=environment, encoding="utf-8"
         )
         self.fmu, self.log, self.value = fmu, [], None
         self.library = library or fmu.folder / "binaries" / "linux64" / f"{fmu.identifier}.so"
@@ -75,7 +75,7 @@ class CHost:
             if kind == "=":
                 self.value = float(rest[1])
                 return int(rest[0])
-            self.log.append(tuple(rest))
+            self.log.append(tuple(rest) or (kind,))
         raise AssertionError(f"The host died with status {self.process.wait()}")
 
     def instantiate(self, slot=0):
@@ -141,7 +141,8 @@ class Wine:
     def start(self, fmu, **variables):
         library = windows_path(fmu.folder / "binaries" / "win64" / f"{fmu.identifier}.dll")
         uri = f"file:///Z:{quote(str(fmu.resources))}"
-        return CHost([self.program, self.host], fmu, self.environment | variables, library, uri)
+        # Python under Wine does not start if its standard error is a Unix file.
+        return CHost([self.program, self.host], fmu, self.environment | variables, library, uri, subprocess.STDOUT)
 
 
 def compare_in_c_host(expected, found, periods=30):

@@ -48,6 +48,12 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
     settings_class = DistributedMpcSettings
     native = "thrust"
     predictive = True
+    # The agents borrow `Predictor`, but not its farm-wide wakes.
+    uncalled_kernels = (
+        "windfmu.physics.frandsen:_settle",
+        "windfmu.physics.frandsen:_propagate",
+        "fmu_controllers.wake_mpc.sensitivity:power_bands",
+    )
     extra_outputs = (
         Signal("rounds", "1", "Rounds of optimization in the last step", kind=int),
         Signal("answering_agents", "1", "Agents that took part in the last step", kind=int),

@@ -77,6 +77,9 @@ static int serve(void) {
             fmi2ValueReference reference = atoi(word());
             fmi2SetIntegerTYPE *set = IS("set_integer") ? CALL(fmi2SetInteger) : CALL(fmi2SetBoolean);
             status = set(c, &reference, 1, &(int){atoi(word())});
+        } else if (IS("set_string")) {
+            fmi2ValueReference reference = atoi(word());
+            status = CALL(fmi2SetString)(c, &reference, 1, &(fmi2String){word()});
         } else if (IS("get_integer")) {
             int whole = 0;
             status = CALL(fmi2GetInteger)(c, &(fmi2ValueReference){atoi(word())}, 1, &whole);

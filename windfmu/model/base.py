@@ -67,6 +67,8 @@ class Model(Generic[S]):
     """The same for what it writes. Each step must give every one."""
     restorable: ClassVar[bool] = True
     """False if part of the state lives elsewhere, such as in another program."""
+    uncalled_kernels: ClassVar[tuple[str, ...]] = ()
+    """Kernels, as `module:function`, that its code can reach but never calls. A standalone FMU leaves them out."""
     state: Any = None
 
     def __init__(self, farm: Farm, settings: S | None = None) -> None:

@@ -1,7 +1,6 @@
 """Which kernels a model's Python code can call, read from its bytecode. It errs towards too many."""
 
 import dis
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
@@ -17,7 +16,7 @@ from windfmu.fmi.carried import NotCarried
 def reachable_kernels(roots: list[type], own: set[str]) -> list[Any]:
     """Follows the names that functions use, within the top-level packages `own`.
 
-    A member of a class or module is followed once any followed code names an attribute like it.
+    A member of a class is followed once any followed code names an attribute like it.
     """
     seen: dict[int, Any] = {}
     attributes: set[str] = set()
@@ -29,9 +28,9 @@ def reachable_kernels(roots: list[type], own: set[str]) -> list[Any]:
             if id(value) in seen:
                 continue
             seen[id(value)] = value
-            if isinstance(value, type | ModuleType) and _is_in(value, own):
+            if isinstance(value, type) and _is_in(value, own):
                 owners.append(value)
-                pending += getattr(value, "__bases__", ())
+                pending += value.__bases__
             elif isinstance(value, FunctionType) and _is_in(value, own):
                 pending += _used_by(value.__code__, value.__globals__, own, attributes)
             if not isinstance(value, Dispatcher):
@@ -41,27 +40,33 @@ def reachable_kernels(roots: list[type], own: set[str]) -> list[Any]:
     return [value for value in seen.values() if isinstance(value, Dispatcher)]
 
 
-def _is_in(value: Any, own: set[str]) -> bool:
-    module = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return str(module).partition(".")[0] in own
+def _is_in(value: type | FunctionType, own: set[str]) -> bool:
+    return str(value.__module__).partition(".")[0] in own
 
 
 def _is_special(name: str, member: Any) -> bool:
     return name.startswith("__") and isinstance(member, FunctionType)
 
 
-def _used_by(code: CodeType, names: dict[str, Any], own: set[str], attributes: set[str]) -> Iterator[Any]:
-    for instruction in dis.get_instructions(code):
+def _used_by(code: CodeType, names: dict[str, Any], own: set[str], attributes: set[str]) -> list[Any]:
+    used, named = [], set()
+    for instruction in _instructions(code):
         name = instruction.argval
-        if isinstance(name, CodeType):
-            yield from _used_by(name, names, own, attributes)
-        elif instruction.opname == "LOAD_GLOBAL":
-            yield names.get(name)
+        if instruction.opname == "LOAD_GLOBAL":
+            used.append(names.get(name))
         elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "IMPORT_FROM"):
-            attributes.add(name)
+            named.add(name)
         elif instruction.opname == "IMPORT_NAME" and name.partition(".")[0] in own:
             with suppress(Exception, NotCarried):
-                yield sys.modules.get(name) or import_module(name)
+                used.append(import_module(name))
+    attributes |= named
+    modules = [value for value in used if isinstance(value, ModuleType) and value.__name__.partition(".")[0] in own]
+    return used + [vars(module).get(name) for module in modules for name in named]
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    for instruction in dis.get_instructions(code):
+        yield from _instructions(instruction.argval) if isinstance(instruction.argval, CodeType) else [instruction]
 
 
 def _held_by(value: Any) -> list[Any]:

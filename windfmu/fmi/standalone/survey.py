@@ -9,6 +9,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,15 @@ def _only_importing(own: set[str]) -> Iterator[None]:
         builtins.__import__ = real
 
 
-def _fail(*_: object) -> None:
-    raise ArithmeticError("rehearsed")
+def _failing(controller: type) -> type:
+    """The same controller with a step that fails, which leads to the fallback law."""
+
+    class Failing(controller):  # type: ignore[misc]
+        def __init__(self, *arguments: Any) -> None:
+            super().__init__(*arguments)
+            self.step = lambda inputs: 1 / 0
+
+    return Failing
 
 
 def _rehearse_all(blueprint: Any, own: set[str]) -> list[list[Any]]:
@@ -48,9 +56,7 @@ def _rehearse_all(blueprint: Any, own: set[str]) -> list[list[Any]]:
 
     rehearse(blueprint)
     if issubclass(blueprint.model, Controller):
-        step, blueprint.model.step = blueprint.model.step, _fail
-        rehearse(blueprint)
-        blueprint.model.step = step
+        rehearse(replace(blueprint, model=_failing(blueprint.model)))
     unserved = []
     with _only_importing(own):
         for entry in blueprint.settings.declarations():
@@ -97,6 +103,8 @@ def _kernels(resources: Path, own: set[str], platforms: list[str]) -> dict[str, 
     for kernel in dict.fromkeys([*calls, *reachable]):
         name, hints = f"{kernel.__module__}:{kernel.__qualname__}", annotations_of(kernel.py_func)
         annotations = [hints.get(parameter) for parameter in inspect.signature(kernel.py_func).parameters]
+        if kernel not in calls and name in blueprint.model.uncalled_kernels:
+            continue
         signatures = {tuple(map(widened, seen, annotations)): None for seen in calls.get(kernel, ())}
         if not signatures and all(annotation in (bool, int, float) for annotation in annotations):
             signatures = {tuple(numba.typeof(annotation()) for annotation in annotations): None}  # type: ignore[misc]
@@ -104,7 +112,7 @@ def _kernels(resources: Path, own: set[str], platforms: list[str]) -> dict[str, 
             if not isinstance(kernel._cache, ContentCache):
                 raise NeedsNumba("is made with numba itself, not with windfmu.jit.kernel")
             if not signatures:
-                raise NeedsNumba("was not called in a short trial run, so its types are unknown. Call it in __init__")
+                raise NeedsNumba("was not called in a trial run (call it in __init__, or list it in uncalled_kernels)")
             if "<" in name:
                 raise NeedsNumba("is not defined at the top level of its file")
             # The narrowest first: where a float is taken, so is an int.
