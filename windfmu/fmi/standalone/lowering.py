@@ -24,8 +24,8 @@ numba_xxpotrf numba_xgesv numba_xxdot numba_xxgemv numba_xxgemm"""
 _C_LIBRARY = """acos acosh asin asinh atan atan2 atanh cbrt ceil cos cosh erf erfc exp exp2 expm1 floor fmod hypot
 log log10 log1p log2 nextafter pow rint sin sinh sqrt tan tanh trunc memcmp memcpy memmove memset"""
 _PROVIDED = {*_OURS.split(), *_C_LIBRARY.split()}
-# What would hand an exception's values to Python, and what is reached only when LAPACK is given nonsense.
-_NEVER_CALLED = ("__excinfo_unwrap_args", "numba_fatal_error")
+# What would hand an exception's values to Python, and what is reached only when BLAS is given nonsense.
+_NEVER_CALLED = ("__excinfo_unwrap_args", "numba_fatal_error", "numba_gil_ensure", "Py_FatalError")
 _SCALARS = {types.none: "none", types.boolean: "bool", types.int64: "int", types.float64: "float"}
 
 
