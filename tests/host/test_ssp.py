@@ -121,6 +121,14 @@ def test_a_foreign_plant_goes_in_with_its_parameters(exported, tmp_path):
     np.testing.assert_allclose(in_libcosim(ssp, tmp_path, 30), expected, rtol=1e-4)
 
 
+def test_an_fmu_file_that_the_archive_cannot_use_is_refused(exported, tmp_path):
+    options = {"out": tmp_path / "a.ssp", "duration": 2, "plant": "stochastic_cascade"}
+    with pytest.raises(windfmu.UserError, match="controller's FMU file needs Python"):
+        export_ssp(controller=exported("pi"), standalone=True, **options)
+    with pytest.raises(windfmu.UserError, match=r"is an FMI 3\.0 FMU"):
+        export_ssp(controller=windfmu.build("pi", out=tmp_path, fmi=3)[0], **options)
+
+
 def test_a_connection_that_needs_converting_is_refused(foreign, tmp_path):
     names = {
         "free_wind_speed": "U_inf",

@@ -19,6 +19,7 @@ from windfmu.files import replacing
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import PLATFORMS
 from windfmu.fmi.description import xml_text
+from windfmu.fmi.standalone.pack import Runtime
 from windfmu.host.components import Component, ForeignComponent, ModelComponent
 from windfmu.host.standalone import make_standalone, runtime_for
 from windfmu.host.wiring import Wire, Wiring, wiring_by_name
@@ -80,17 +81,23 @@ def export_ssp(
         parts = {"reference": system.reference, "controller": system.controller, "plant": system.plant}
         members = {role: _member(part, Path(scratch, f"{role}.fmu"), starts) for role, part in parts.items()}
         description = _describe(system, members)
-        for role, member in members.items() if carried else ():
-            if carried and isinstance(parts[role], ModelComponent):
-                make_standalone(member.path, member.path, carried)
-            elif not (file := FmuFile(member.path)).standalone and file.blueprint:
-                raise UserError(f"The {role}'s FMU file needs Python. Build it with --standalone, or name its model.")
+        if carried:
+            _make_standalone(parts, members, carried)
         with replacing(Path(out)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("SystemStructure.ssd", tostring(description, "UTF-8", xml_declaration=True))
             for role, member in members.items():
                 archive.write(member.path, f"resources/{role}.fmu")
             archive.writestr("extra/windfmu/scenario.toml", system.scenario.to_toml().encode(errors="replace"))
     return Path(out)
+
+
+def _make_standalone(parts: Mapping[str, Component], members: dict[str, _Member], runtime: Runtime) -> None:
+    models = [role for role, part in parts.items() if isinstance(part, ModelComponent)]
+    for role in parts.keys() - models:
+        if (file := FmuFile(members[role].path)).blueprint and not file.standalone:
+            raise UserError(f"The {role}'s FMU file needs Python. Build it with --standalone, or name its model.")
+    for role in models:
+        make_standalone(members[role].path, members[role].path, runtime)
 
 
 def _start_values(system: System) -> Signals:

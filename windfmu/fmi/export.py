@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring, indent, tostring
 
+import numpy as np
+
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.files import replacing
@@ -95,7 +97,8 @@ def copy_fmu(source: Path, path: Path, parameters: Mapping[str, Any], inputs: Ma
         if variable.get("causality") == "parameter" and name in parameters:
             set_start(variable, [parameters[name]])
         elif variable.get("causality") == "input" and name in inputs:
-            set_start(variable, [inputs[name][int(index) - 1]] if index else inputs[name])
+            size = sum(int(dimension.attrib["start"]) for dimension in variable.iter("Dimension")) or 1
+            set_start(variable, np.resize(inputs[name][int(index or 1) - 1 :], size))
     return write_fmu(path, description, files)
 
 
