@@ -18,6 +18,7 @@ from windfmu.errors import UserError
 from windfmu.model.sources import imports_in
 
 _ON_PATH = ("python", "python3", "py") if sys.platform == "win32" else ("python3", "python")
+_IMPORTED_AS = {"pyyaml": "yaml", "nlr_hercules": "hercules"}
 _PATIENCE = 300  # s
 # It must run on old Pythons too, to say that they are old.
 _PROBE = """
@@ -110,7 +111,7 @@ def declared() -> dict[str, str]:
     found: dict[str, str] = {}
     for requirement in metadata.requires("windfmu") or ():
         name = re.split(r"[^\w.-]", requirement)[0].lower().replace("-", "_")
-        found.setdefault({"pyyaml": "yaml"}.get(name, name), requirement.partition(";")[0].strip())
+        found.setdefault(_IMPORTED_AS.get(name, name), requirement.partition(";")[0].strip())
     return found
 
 

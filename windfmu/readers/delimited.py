@@ -11,6 +11,7 @@ from pathlib import Path
 from windfmu.errors import UserError
 from windfmu.limits import MAX_TABLE_CELLS
 from windfmu.readers.cells import is_missing, kind_of
+from windfmu.readers.units import is_units
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -19,6 +20,7 @@ SAMPLE_ROWS = 200
 WHITESPACE = " "
 
 _COMMENT_MARKS = ("#", "!", "%", "//")
+_KEEPS_SPACES = re.compile(r'[:"\[(]')
 _SPACED_CELL = re.compile(
     r'"[^"]*"'
     r"|(?:\d+[-/.]\d+[-/.]\d+ +)?\d+:\d\d\S*(?: [AaPp][Mm]\b)?"  # a date stays with its clock time
@@ -68,21 +70,28 @@ def _is_comment(line: str) -> bool:
 
 
 def _without_comments(lines: Iterable[str], separator: str) -> Iterator[str]:
-    lines, held = iter(lines), list[str]()
+    lines, held, titles = iter(lines), list[str](), 0
     for line in lines:
         if line.strip() and not _is_comment(line):
-            cells = _split(line, separator)
-            names = [number for number, comment in enumerate(held) if re.search(r"\w", comment)]
-            header = ["\n"] * len(held)
-            if names and "number" in map(kind_of, cells):
-                candidate = held[names[-1]].lstrip("#!%/ \t")
+            cells, header = _split(line, separator), ["\n"] * len(held)
+            if titles < 20 and sum(map(bool, cells)) == 1 and kind_of("".join(cells)) == "text":
+                yield from (*header, line)
+                held, titles = [], titles + 1
+                continue
+            comments = [number for number, comment in enumerate(held) if re.search(r"\w", comment)]
+            is_data = "number" in map(kind_of, cells) and (len(cells) > 1 or not titles)
+            for number in comments[:-3:-1] * is_data:
+                candidate = held[number].lstrip("#!%/ \t")
                 named = _split(candidate, separator)
-                if len(named) == len(cells) and "number" not in map(kind_of, named):
-                    header[names[-1]] = candidate
+                if len(named) != len(cells) or "number" in map(kind_of, named):
+                    break
+                header[number] = candidate
+                if not is_units(named):  # which would have the names above them
+                    break
             yield from (*header, line)
             break
         held.append(line)
-    yield from ("\n" if _is_comment(line) else line for line in lines)
+    yield from (line if line[0].isdigit() or not _is_comment(line) else "\n" for line in lines)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -97,7 +106,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
     if separator == WHITESPACE:
         for number, line in enumerate(lines, 1):
-            cells = _split(line, separator) if re.search(r'[:"\[(]', line) else line.split()
+            cells = _split(line, separator) if _KEEPS_SPACES.search(line) else line.split()
             if cells:
                 yield number, cells
         return
@@ -116,7 +125,9 @@ def _rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
 
 def _separator(sample: list[str], may_be_single: bool) -> str:
     """The separator under which the most cells are numbers or times. A single column has ";", which splits nothing."""
-    body = sample[len(sample) // 2 :][-40:]
+    numeric = [line for line in sample if re.match(r"\W*\d", line)]
+    body = numeric if len(numeric) > 2 and len(sample) < 60 else sample  # a legend can outvote a short table
+    body = body[len(body) // 2 :][-40:]
     if may_be_single and _has_decimal_commas(sample):
         return ";"
     scores = {}

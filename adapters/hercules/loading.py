@@ -1,0 +1,70 @@
+"""Importing Hercules, with a few repairs. They are made in memory, and change no result."""
+
+import hashlib
+import sys
+import traceback
+from collections.abc import Callable
+from functools import cache, wraps
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from windfmu.errors import UserError
+from windfmu.files import cache_folder, replacing
+
+Tables = dict[str, Any]
+
+
+@cache
+def load_hercules() -> Any:
+    """The `hercules` package, with a 1-DOF turbine that works under NumPy 2.4 and inverts each rotor table once.
+
+    Call it before you make a `HerculesModel`.
+    """
+    try:
+        import hercules
+        from floris import type_dec
+        from hercules.plant_components import wind_farm
+    except ImportError as error:
+        raise UserError(f"Hercules cannot be imported ({error}). Run: pip install 'windfmu[hercules]'") from error
+    turbine = wind_farm.Turbine1dofModel
+    turbine.load_perffile = _repaired(turbine.load_perffile, vars(wind_farm), hercules.__version__)
+    type_dec.inspect = SimpleNamespace(stack=_callers)
+    return hercules
+
+
+def _callers() -> list[SimpleNamespace]:
+    """FLORIS asks `inspect.stack` for its callers' file names, which takes half the time of each solve of the wakes."""
+    return [SimpleNamespace(filename=frame.f_code.co_filename) for frame, _ in traceback.walk_stack(sys._getframe(1))]
+
+
+def _repaired(
+    load: Callable[[Any, str], Tables], namespace: dict[str, Any], version: str
+) -> Callable[[Any, str], Tables]:
+    """Hercules calls `float` on arrays of one value, which NumPy 2.4 refuses. And it spends seconds on each turbine."""
+    from scipy.interpolate import RegularGridInterpolator
+
+    @wraps(load)
+    def load_once(turbine: Any, file: str) -> Tables:
+        digest = hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
+        stored = cache_folder() / "hercules" / f"{version}-{digest}.npz"
+        if not stored.exists():
+            namespace["float"] = lambda value: float(value.item() if isinstance(value, np.ndarray) else value)
+            try:
+                tables = load(turbine, file)
+            finally:
+                del namespace["float"]
+            parts = {f"{name} {i}": part for name, t in tables.items() for i, part in enumerate([*t.grid, t.values])}
+            with replacing(stored) as draft:
+                np.savez(draft, **parts)
+        with np.load(stored) as arrays:
+            return {
+                name: RegularGridInterpolator(
+                    (arrays[f"{name} 0"], arrays[f"{name} 1"]), arrays[f"{name} 2"], bounds_error=False, fill_value=None
+                )
+                for name in {key.split()[0] for key in arrays}
+            }
+
+    return load_once
