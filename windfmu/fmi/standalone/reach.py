@@ -16,12 +16,15 @@ from windfmu.fmi.carried import NotCarried
 def reachable_kernels(roots: list[type], own: set[str]) -> list[Any]:
     """Follows the names that functions use, within the top-level packages `own`.
 
-    A member of a class is followed once any followed code names an attribute like it.
+    All members of the `roots` count. Those of other classes count once followed code names an attribute like them.
     """
     seen: dict[int, Any] = {}
     attributes: set[str] = set()
     owners: list[Any] = []
-    pending: list[Any] = [*roots, *(member for root in roots for member in vars(root).values())]
+    pending: list[Any] = [
+        *roots,
+        *(member for root in roots for base in root.__mro__ for member in vars(base).values()),
+    ]
     while pending:
         while pending:
             value = pending.pop()

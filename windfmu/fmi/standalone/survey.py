@@ -79,7 +79,6 @@ def _kernels(resources: Path, own: set[str], platforms: list[str]) -> dict[str, 
 
     from windfmu.fmi.blueprint import Blueprint
     from windfmu.fmi.drivers import driver_class
-    from windfmu.fmi.slave import Slave
     from windfmu.fmi.standalone.lowering import NeedsNumba, annotations_of, lower, widened
     from windfmu.fmi.standalone.reach import reachable_kernels
     from windfmu.jit import ContentCache
@@ -97,7 +96,7 @@ def _kernels(resources: Path, own: set[str], platforms: list[str]) -> dict[str, 
     blueprint = Blueprint.load(resources)
     _rehearse_all(blueprint, own)
     with _only_importing(own):
-        reachable = reachable_kernels([blueprint.model, driver_class(blueprint), Slave], own)
+        reachable = reachable_kernels([blueprint.model, driver_class(blueprint)], own)
 
     found: dict[str, Any] = {"kernels": {}, "objects": {platform: [] for platform in platforms}, "needs_numba": []}
     for kernel in dict.fromkeys([*calls, *reachable]):
