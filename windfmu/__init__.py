@@ -11,7 +11,7 @@ from windfmu._version import __version__
 if TYPE_CHECKING:
     from windfmu.cosim.ssp import export_ssp
     from windfmu.errors import SimulationError, UserError
-    from windfmu.farm import Farm, RotorTable, Turbine
+    from windfmu.farm import Farm, PowerCurve, RotorTable, Turbine
     from windfmu.host.build import build
     from windfmu.host.stepping import open_controller, open_plant
     from windfmu.model import (
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from windfmu.results.result import Result
     from windfmu.runner import run
     from windfmu.studies.comparison import compare
+    from windfmu.studies.offers import capacity
     from windfmu.studies.sweeping import sweep
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "PlantInputs",
     "PlantOutputs",
     "PlantSettings",
+    "PowerCurve",
     "Result",
     "RotorTable",
     "Setpoints",
@@ -51,6 +53,7 @@ __all__ = [
     "UserError",
     "__version__",
     "build",
+    "capacity",
     "compare",
     "export_ssp",
     "open_controller",
@@ -62,12 +65,14 @@ __all__ = [
 
 _HOMES = {
     "Farm": "farm",
+    "PowerCurve": "farm",
     "Result": "results.result",
     "RotorTable": "farm",
     "SimulationError": "errors",
     "Turbine": "farm",
     "UserError": "errors",
     "build": "host.build",
+    "capacity": "studies.offers",
     "compare": "studies.comparison",
     "export_ssp": "cosim.ssp",
     "open_controller": "host.stepping",

@@ -1,10 +1,10 @@
 /* Stands in for python.exe under Wine. It checks its command line, then passes each request and reply through two
    FIFOs beside the script, at whose other ends a real worker runs on Linux. */
+#include "../../windfmu/fmi/bridge/channel.h" /* first, since windows.h has a STATUS_PENDING of its own */
+
 #define WIN32_LEAN_AND_MEAN
 #include <wchar.h>
 #include <windows.h>
-
-#include "../../windfmu/fmi/bridge/channel.h"
 
 static DWORD head[4];
 
@@ -39,7 +39,9 @@ void mainCRTStartup(void) {
         pass(in, requests, (char *)head, 8);
         pass(in, requests, NULL, head[1]);
         if (head[0] == CALL_SET_INPUTS) continue;
-        pass(replies, out, (char *)head, 16);
-        pass(replies, out, NULL, head[2] + head[3]);
+        do {
+            pass(replies, out, (char *)head, 16);
+            pass(replies, out, NULL, head[2] + head[3]);
+        } while (head[1] == (DWORD)-1); /* pending */
     }
 }

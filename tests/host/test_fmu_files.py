@@ -82,7 +82,7 @@ def test_doctor_passes_a_sound_fmu(exported, foreign):
     done = command("doctor", exported("pi"))
     assert done.returncode == 0
     assert f"{sys.executable} (the one at export)" in done.stdout
-    assert "numba" not in done.stdout
+    assert ("numba" in done.stdout, "fmpy" in done.stdout, "osqp" in done.stdout) == (True, False, False)
     assert "instantiates and initializes" in command("doctor", foreign("plant", 3)).stdout
 
 

@@ -14,7 +14,7 @@ from windfmu.control.take_over import may_be_flat_out
 from windfmu.control.thrust_estimator import ThrustEstimate, ThrustEstimator
 from windfmu.control.wind_filter import WindFilter
 from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
-from windfmu.model import Actuation, Controller, ControllerInputs, State
+from windfmu.model import Actuation, Controller, ControllerInputs, ControllerSettings, State
 from windfmu.model.signals import signals
 from windfmu.physics.disk import available_power
 
@@ -31,8 +31,8 @@ class Beliefs(State):
 
 
 class Estimator:
-    def __init__(self, controller: Controller[Any]) -> None:
-        self.farm, self.settings = farm, settings = controller.farm, controller.settings
+    def __init__(self, controller: Controller[Any], settings: ControllerSettings) -> None:
+        self.farm, self.settings = (farm := controller.farm), settings
         self._by_power = PowerEstimator(farm, settings, controller.follower_gains()[1])
         self._by_thrust = ThrustEstimator(farm, settings)
         self._may_obey_power = settings.actuation == "auto" and not (controller.uses_follower and settings.follower)
@@ -60,20 +60,20 @@ class Estimator:
             else:
                 sound = guard.power_valid & (wind_speed == measured.wind_speed)
                 self._by_thrust.observe(state.by_thrust, power, wind_speed, running, sound)
-            efficiency, response, felt = (
-                state.by_thrust.efficiency,
+            efficiency, response = (
+                self._by_thrust.efficiency(state.by_thrust, wind_speed),
                 self._by_thrust.response(state.by_thrust),
-                wind_speed,
             )
+            most = self._by_thrust.available(state.by_thrust, wind_speed)
         if actuation != "thrust" or self._may_obey_power:
             state.by_power = state.by_power or self._by_power.start(power, wind)
             self._by_power.observe(state.by_power, power, wind, running, guard.power_valid)
             if actuation != "thrust":
-                efficiency, response, felt = (
-                    state.by_power.efficiency,
+                efficiency, response = (
+                    self._by_power.efficiency(state.by_power, wind.recent),
                     self._by_power.response(state.by_power),
-                    wind.recent,
                 )
+                most = available_power(farm, wind.recent, efficiency)
 
         ramp = period / max(self.settings.rejoin_time, period)
         state.readiness = running * (1.0 if state.readiness is None else np.minimum(state.readiness + ramp, 1.0))
@@ -87,7 +87,7 @@ class Estimator:
             rotor_speed=rotor_speed,
             pitch=pitch,
             efficiency=efficiency,
-            available_power=available_power(farm, felt, efficiency) * state.readiness,
+            available_power=most * state.readiness,
             readiness=state.readiness,
             response=response,
             actuation=actuation,
@@ -108,14 +108,18 @@ class Estimator:
         if state.by_power and inputs.actuation != "thrust":
             return self._by_power.outlook(state.by_power, inputs.available_power)
         assert state.by_thrust and state.wind
-        ceiling = available_power(self.farm, state.wind.now, inputs.efficiency) * inputs.readiness
+        ceiling = self._by_thrust.available(state.by_thrust, state.wind.now) * inputs.readiness
         return self._by_thrust.outlook(state.by_thrust, inputs.power, state.wind.now, ceiling)
 
     def for_conversion(self, state: Beliefs, inputs: ControllerInputs, to_power: bool) -> ControllerInputs:
         """The filtered wind, and the efficiency that holds if the plant obeys the kind of setpoint to be derived."""
-        estimate = (state.by_power or state.by_thrust) if to_power else (state.by_thrust or state.by_power)
-        assert estimate and state.wind
-        return replace(inputs, efficiency=estimate.efficiency, wind_speed=state.wind.now)
+        assert state.wind
+        if state.by_power and (to_power or not state.by_thrust):
+            efficiency = self._by_power.efficiency(state.by_power, state.wind.now)
+        else:
+            assert state.by_thrust
+            efficiency = self._by_thrust.efficiency(state.by_thrust, state.wind.now)
+        return replace(inputs, efficiency=efficiency, wind_speed=state.wind.now)
 
     def record(self, state: Beliefs, setpoints: FullSetpoints) -> None:
         """Advance by one period under these setpoints."""

@@ -18,6 +18,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust
 from windfmu.model import ControllerSettings, Response, State
 from windfmu.physics.disk import available_power, lag_pole, rotor_efficiency, thrust_for_power, wind_power
+from windfmu.physics.power_curve import Disks, curve_power
 
 _LAGS = (1.0, 0.6, 0.35, 0.15, 0.0)  # of the candidates, over the declared one
 _EXTRA_DELAYS = 2
@@ -57,6 +58,7 @@ class ThrustEstimate(State, formerly={"ResponseState": "ThrustEstimate", "follow
 class ThrustEstimator:
     def __init__(self, farm: Farm, settings: ControllerSettings) -> None:
         self.farm, self.settings = farm, settings
+        self._disks = Disks(farm)
         self._poles = np.array([lag_pole(settings.period, lag * settings.time_constant) for lag in _LAGS])
 
     def start(self, power: Floats, wind_speed: Floats, real_rotors: bool) -> ThrustEstimate:
@@ -64,10 +66,13 @@ class ThrustEstimator:
         efficiency = np.ones(len(self.farm))
         if real_rotors:
             best = [min(turbine.rotor.optimum.thrust_coefficient, BETZ_THRUST) for turbine in self.farm.turbines]
-            efficiency = rotor_efficiency(self.farm) * BETZ_POWER / power_from_thrust(best)
-        betz = np.maximum(BETZ_POWER * wind_power(self.farm, wind_speed), 0.01 * self.farm.rated_power)
+            efficiency = np.where(
+                self.farm.has_curve, 1.0, rotor_efficiency(self.farm) * BETZ_POWER / power_from_thrust(best)
+            )
+        shape = self._disks.efficiency(wind_speed)
+        betz = np.maximum(shape * BETZ_POWER * wind_power(self.farm, wind_speed), 0.01 * self.farm.rated_power)
         efficiency = np.clip(np.maximum(efficiency, power / betz), 0.2, 3.0)
-        thrust = thrust_for_power(self.farm, wind_speed, power / efficiency)
+        thrust = thrust_for_power(self.farm, wind_speed, power / (efficiency * shape))
         ages = self.settings.actuation_delay + _EXTRA_DELAYS + 1
         return ThrustEstimate(
             efficiency=efficiency,
@@ -84,7 +89,17 @@ class ThrustEstimator:
 
     def expected_power(self, state: ThrustEstimate, wind_speed: Floats, thrust: Floats | None = None) -> Floats:
         disk = wind_power(self.farm, wind_speed) * power_from_thrust(state.thrust if thrust is None else thrust)
-        return np.minimum(state.efficiency * disk, available_power(self.farm, wind_speed, state.efficiency))
+        return np.minimum(self.efficiency(state, wind_speed) * disk, self.available(state, wind_speed))
+
+    def efficiency(self, state: ThrustEstimate, wind_speed: Floats) -> Floats:
+        return state.efficiency * self._disks.efficiency(wind_speed)
+
+    def available(self, state: ThrustEstimate, wind_speed: Floats) -> Floats:
+        farm = self.farm
+        most = available_power(farm, wind_speed, self.efficiency(state, wind_speed))
+        if farm.has_curve.any():
+            return np.where(farm.has_curve, np.minimum(state.efficiency * curve_power(farm, wind_speed), most), most)
+        return most
 
     def observe(self, state: ThrustEstimate, power: Floats, wind_speed: Floats, available: Bools, sound: Bools) -> None:
         """Learn from this period's measurements. `sound` marks the turbines whose values were not replaced."""

@@ -1,6 +1,7 @@
 """The base classes of controllers and plants."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
@@ -10,10 +11,21 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.model.ports import ControllerInputs, PlantInputs, PlantOutputs, Setpoints
 from windfmu.model.signals import SETPOINTS, Actuation, Signal, along, signals
-from windfmu.physics.disk import thrust_ceiling, thrust_for_power
+from windfmu.physics.power_curve import Disks
 from windfmu.settings import Settings, setting
 
 MAX_SEED = 2**31 - 1
+_REUSABLE = (
+    "actuation",
+    "follower",
+    "mode",
+    "reserve",
+    "ramp_up",
+    "ramp_down",
+    "droop",
+    "deadband",
+    "nominal_frequency",
+)
 
 
 class ModelSettings(Settings):
@@ -40,6 +52,21 @@ class ControllerSettings(ModelSettings):
     )
     identify_response: bool = setting(True, "Learn the turbines' delay and lag from the measured power")
     forecast_reference: bool = setting(True, "Without a preview, forecast the reference instead of holding it")
+    mode: Literal["reference", "reserve"] = setting(
+        "reference", "Follow the reference, or stay below the available power"
+    )
+    reserve: float = setting(0.1, "In the mode reserve: the fraction to stay below", unit="1", low=0, high=1)
+    ramp_up: float = setting(0.0, "Fastest rise of the farm's target; 0 is no limit", unit="W/s", low=0)
+    ramp_down: float = setting(0.0, "Fastest fall of the farm's target; 0 is no limit", unit="W/s", low=0)
+    droop: float = setting(
+        0.0,
+        "Relative change of frequency that calls for the rated power, such as 0.04; 0 is off",
+        unit="1",
+        low=0,
+        high=1,
+    )
+    deadband: float = setting(0.0, "The droop starts this far from the nominal frequency", unit="Hz", low=0, high=5)
+    nominal_frequency: float = setting(50.0, "Of the grid", unit="Hz", low=1, high=1000)
     rejoin_time: float = setting(20.0, "Time in which a restarted turbine ramps up", unit="s", low=0, high=3600)
 
 
@@ -122,12 +149,24 @@ class Controller(Model[C], ABC):
     @classmethod
     def writes(cls) -> list[Signal]:
         reports = [name for name in along("diagnostic") if cls.predictive or name != "predicted_shortfall"]
+        own = {
+            *cls.settings_class.model_fields,
+            *(signal.name for signal in signals(*cls.extra_inputs, *cls.extra_outputs)),
+        }
+        reports = [name for name in reports if name not in own]
         return signals(*_setpoints(cls.native == "pitch_torque"), *reports, *cls.extra_outputs)
 
     @classmethod
     def preview_steps(cls, settings: C) -> int:
         """How many control periods ahead it reads the reference."""
         return 0
+
+    @property
+    def shared_settings(self) -> ControllerSettings:
+        """The supervisor's settings. Where a class has given a name another meaning, the default counts."""
+        ours, theirs = ControllerSettings.model_fields, type(self.settings).model_fields
+        reused = [name for name in _REUSABLE if theirs[name].description != ours[name].description]
+        return self.settings.model_copy(update={name: ours[name].default for name in reused})
 
     def follower_gains(self) -> tuple[float, float]:
         """Factors on how fast the follower closes a predicted error, and takes up an unexplained one."""
@@ -167,9 +206,14 @@ class Plant(Model[P], ABC):
     def step(self, inputs: PlantInputs) -> PlantOutputs:
         """Advance by one period and measure."""
 
+    @cached_property
+    def disks(self) -> Disks:
+        """The turbines as actuator disks, which keep to the user's curves."""
+        return Disks(self.farm)
+
     def thrust_demand(self, inputs: PlantInputs, wind_speed: Floats) -> Floats:
-        """The thrust coefficient that ideal disks in `wind_speed` aim for, within their limits."""
+        """The thrust coefficient that actuator disks in `wind_speed` aim for, within their limits."""
         demand = inputs.thrust_coefficient_setpoint
         if self.settings.actuation == "power":
-            demand = thrust_for_power(self.farm, wind_speed, inputs.power_setpoint)
-        return np.minimum(demand, thrust_ceiling(self.farm, wind_speed)) * inputs.available
+            demand = self.disks.thrust_for(wind_speed, inputs.power_setpoint)
+        return np.minimum(demand, self.disks.ceiling(wind_speed)) * inputs.available

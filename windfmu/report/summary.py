@@ -13,6 +13,10 @@ _FAULT_LABELS = {
 
 
 def describe_reference(scenario: Scenario) -> str:
+    if scenario.reference.power:
+        return f"constant, {scenario.reference.power / 1e6:.6g} MW"
+    if not scenario.reference.amplitude and not scenario.reference.file:
+        return f"{100 * scenario.reference.base:.6g} % of greedy power"
     if scenario.reference.file:
         return Path(scenario.reference.file).name
     return "given by points" if scenario.reference.times else "synthetic, shaped like RegD"
@@ -27,7 +31,9 @@ def summary_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
     if metrics["mean_reference"]:  # a reference of 0 is how a run asks a maximizing controller for everything
         rows.append(("Tracking RMSE", f"{metrics['rmse'] / 1e3:.2f} kW{relative}"))
     if metrics["pjm_score"] is not None:
-        rows.append(("PJM score", f"{metrics['pjm_score']:.3f}"))
+        rows.append(
+            ("PJM score", f"{metrics['pjm_present_score']:.3f} (by the retired rule {metrics['pjm_score']:.3f})")
+        )
     if abs(metrics["energy_above_greedy"]) >= 5e4:
         rows.append(("Energy above greedy", f"{metrics['energy_above_greedy'] / 1e6:.1f} MJ"))
     if metrics.get("j_p") is not None:
