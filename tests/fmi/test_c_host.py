@@ -73,6 +73,7 @@ def test_two_instances_do_not_disturb_each_other(c_host, unpacked):
     with c_host(unpacked("pi"), {}) as host:
         first, second = host.curtail(3.9e6, slot=0), host.curtail(3.95e6, slot=1)
         assert host.demand(0) == first < second
+        host.set("power_reference", 3.8e6)
         assert (host("save", 0), host("step", 0, 1, 1)) == (OK, OK)
         later = host.demand(0)
         assert (host("free", 0), host.demand(1)) == (OK, second)

@@ -21,14 +21,15 @@ HELD_INPUTS = {
 @pytest.mark.parametrize("steps", STEPS)
 @pytest.mark.parametrize("name", HELD_INPUTS)
 def test_outputs_are_those_of_the_last_whole_period(instance, name, steps, start):
-    fmu = instance(name).begin(**HELD_INPUTS[name])
+    values = HELD_INPUTS[name] | ({"ramp_down": 2e3} if name == "pi" else {})  # so that every period differs
+    fmu = instance(name).begin(**values)
     expected = [fmu.outputs()]
     for time in range(22):
         fmu.doStep(time, 1)
         expected.append(fmu.outputs())
     assert not np.array_equal(expected[1], expected[2])
 
-    fmu.begin(start, **HELD_INPUTS[name])
+    fmu.begin(start, **values)
     time, hundredths = start, 0
     for step in itertools.islice(itertools.cycle(STEPS[steps]), COUNTS[steps]):
         fmu.doStep(time, step)
