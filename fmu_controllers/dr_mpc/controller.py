@@ -70,6 +70,7 @@ class DrMpc(Controller[DrMpcSettings]):
     """
 
     settings_class = DrMpcSettings
+    uncalled_kernels = ("windfmu.physics.turbine_design:_steady_rotor",)  # unless the farm has power curves
     predictive = uses_follower = True
     state: DrMpcState | None
 

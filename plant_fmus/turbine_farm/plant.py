@@ -64,6 +64,7 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
     """
 
     settings_class = TurbineFarmSettings
+    uncalled_kernels = ("windfmu.physics.turbine_design:_steady_rotor",)  # unless the farm has power curves
     optional_outputs = ("rotor_speed", "pitch", "shaft_torque", "tower_moment")
     state: TurbineFarmState
 

@@ -103,7 +103,7 @@ class Model(Generic[S]):
     restorable: ClassVar[bool] = True
     """False if part of the state lives elsewhere, such as in another program."""
     uncalled_kernels: ClassVar[tuple[str, ...]] = ()
-    """Kernels, as `module:function`, that its code can reach but never calls. A standalone FMU leaves them out."""
+    """Kernels, as `module:function`, that its code reaches but need not call. A standalone FMU may leave them out."""
     state: Any = None
 
     def __init__(self, farm: Farm, settings: S | None = None) -> None:
