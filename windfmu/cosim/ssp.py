@@ -19,7 +19,9 @@ from windfmu.files import replacing
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import PLATFORMS
 from windfmu.fmi.description import xml_text
-from windfmu.host.components import Component, ForeignComponent
+from windfmu.fmi.standalone.pack import Runtime
+from windfmu.host.components import Component, ForeignComponent, ModelComponent
+from windfmu.host.standalone import make_standalone, runtime_for
 from windfmu.host.wiring import Wire, Wiring, wiring_by_name
 from windfmu.model.signals import SETPOINTS, SIGNALS, Signals
 from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
@@ -58,13 +60,16 @@ def export_ssp(
     out: PathLike,
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    standalone: bool = False,
+    runtime: PathLike | None = None,
     **overrides: Any,
 ) -> Path:
     """Write the scenario's reference, controller and plant, wired up, to the SSP archive `out`.
 
-    The other arguments are those of `run`. Most hosts step all FMUs at once, so the controller gets the
-    `actuation_delay` of a Jacobi master unless `settings` names another "cosim.scheme".
+    `standalone` and `runtime` are those of `build`, and the other arguments those of `run`. Most hosts step all FMUs at
+    once, so the controller gets the `actuation_delay` of a Jacobi master unless `settings` names a "cosim.scheme".
     """
+    carried = runtime_for(standalone, runtime)
     chosen = load_scenario(scenario, settings={"cosim.scheme": "jacobi", **(settings or {})}, **overrides)
     if Path(out).is_dir() or Path(out).suffix.lower() != ".ssp":
         raise UserError(f"--out names the archive, such as farm.ssp, not {out}.")
@@ -76,12 +81,23 @@ def export_ssp(
         parts = {"reference": system.reference, "controller": system.controller, "plant": system.plant}
         members = {role: _member(part, Path(scratch, f"{role}.fmu"), starts) for role, part in parts.items()}
         description = _describe(system, members)
+        if carried:
+            _make_standalone(parts, members, carried)
         with replacing(Path(out)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("SystemStructure.ssd", tostring(description, "UTF-8", xml_declaration=True))
             for role, member in members.items():
                 archive.write(member.path, f"resources/{role}.fmu")
             archive.writestr("extra/windfmu/scenario.toml", system.scenario.to_toml().encode(errors="replace"))
     return Path(out)
+
+
+def _make_standalone(parts: Mapping[str, Component], members: dict[str, _Member], runtime: Runtime) -> None:
+    models = [role for role, part in parts.items() if isinstance(part, ModelComponent)]
+    for role in parts.keys() - models:
+        if (file := FmuFile(members[role].path)).blueprint and not file.standalone:
+            raise UserError(f"The {role}'s FMU file needs Python. Build it with --standalone, or name its model.")
+    for role in models:
+        make_standalone(members[role].path, members[role].path, runtime)
 
 
 def _start_values(system: System) -> Signals:
@@ -102,11 +118,12 @@ def _start_values(system: System) -> Signals:
 
 
 def _member(part: Component, path: Path, starts: Signals) -> _Member:
+    file = part.setup.file if isinstance(part, ForeignComponent) else FmuFile(part.export(path, PLATFORMS, starts))
+    if file.version != 2:
+        raise UserError(f"{part.name} is an FMI 3.0 FMU, which SSP 1.0 cannot hold. Export it for FMI 2.0.")
     if not isinstance(part, ForeignComponent):
-        return _Member(path, wiring_by_name(FmuFile(part.export(path, PLATFORMS, starts)).description), {})
+        return _Member(path, wiring_by_name(file.description), {})
     setup = part.setup
-    if setup.file.version != 2:
-        raise UserError(f"{setup.file.path} is an FMI 3.0 FMU, which SSP 1.0 cannot hold. Export it for FMI 2.0.")
     log.warning(
         "%s goes in as it is: the host does not let it settle, and must apply parameter bindings, which fmpy does not.",
         part.name,
