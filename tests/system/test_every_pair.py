@@ -10,7 +10,7 @@ from windfmu.farm.builtin import builtin_farm
 from windfmu.model.registry import model_names
 
 CONTROLLERS = model_names("controller")
-PLANTS = [name for name in model_names("plant") if name != "wfsim"]  # WFSim is the user's own checkout
+PLANTS = [name for name in model_names("plant") if name not in ("fastfarm", "wfsim")]  # the user's own programs
 TRACKING = ["adjoint_mpc", "centralized_mpc", "distributed_mpc", "dr_mpc", "pi", "stochastic_mpc"]
 MIXED = Farm([0, 640, 1130, 380], [0, 55, -70, 460], [Turbine(), Turbine.scaled(90), Turbine(), Turbine.scaled(150)])
 

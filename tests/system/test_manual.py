@@ -1,5 +1,6 @@
 """The README's commands, the examples, and the docs' links and snippets."""
 
+import os
 import re
 import runpy
 import shlex
@@ -38,6 +39,8 @@ def test_the_readmes_commands_run(arguments, tmp_path):
 def test_the_examples_run(example, tmp_path):
     if tool := {"05": "rumoca", "07": "floris", "11": "hercules"}.get(example.name[:2]):
         require(find_spec(tool), tool)
+    if example.stem == "12_fastfarm" and not (os.environ.get("FASTFARM_EXE") or shutil.which("FAST.Farm")):
+        pytest.skip("FAST.Farm is neither on PATH nor in FASTFARM_EXE")
     done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert done.stdout or example.stem == "04_own_controller"  # that one only defines a model

@@ -82,7 +82,9 @@ def assemble(
                 playlist = replace(playlist, greedy_profile=greedy_profile(greedy, scenario.reference.greedy_window))
         settings = settings.model_copy(update={"greedy_power": greedy_power})
         player, start = Reference(farm, settings, playlist), {}
-        if instance.has_parameter(name := "initial_thrust_coefficient") and name not in scenario.plant.settings:
+        name = "initial_thrust_coefficient"
+        searchable = not instance.has_parameter("settling_time")  # else each trial start is a long simulation
+        if searchable and instance.has_parameter(name) and name not in scenario.plant.settings:
             start = {name: initial_thrust(instance, player)}
             plant.propose(**start)
         first_measurements = instance.start(conditions(player, 0.0), **start)

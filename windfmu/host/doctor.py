@@ -52,6 +52,8 @@ def _examine_installation(scratch: Path) -> Iterator[Finding]:
         file = FmuFile(build("greedy", out=scratch)[0])
         yield Finding("Export", f"works, with binaries for {', '.join(file.platforms)}")
         yield _trial(file, scratch / "trial")
+    for plant in registered("plants"):
+        yield from (Finding(*finding) for finding in getattr(plant.load(), "findings", list)())
 
 
 def _examine_file(file: FmuFile, scratch: Path) -> Iterator[Finding]:

@@ -73,9 +73,11 @@ def scheduled_speed(farm: Farm, wind_speed: Floats) -> Floats:
     return np.clip(best, farm.each("min_rotor_speed"), farm.each("rated_rotor_speed"))
 
 
-def steady_power(farm: Farm, wind_speed: Floats, thrust_coefficient: Floats | None = None) -> Floats:
-    """Electrical power at the scheduled speed, up to the rating: the most, or that at a thrust coefficient."""
-    curves = _tables(farm).curves(wind_speed, scheduled_speed(farm, wind_speed))
+def steady_power(
+    farm: Farm, wind_speed: Floats, thrust_coefficient: Floats | None = None, speed: Floats | None = None
+) -> Floats:
+    """Electrical power at the scheduled or given rotor speed, up to the rating: the most, or that at a thrust."""
+    curves = _tables(farm).curves(wind_speed, scheduled_speed(farm, wind_speed) if speed is None else speed)
     coefficient = curves.power.max(axis=1)
     if thrust_coefficient is not None:
         at_best = curves.thrust[np.arange(len(farm)), curves.power.argmax(axis=1)]

@@ -1,0 +1,178 @@
+"""FAST.Farm's turbines, under a farm controller's setpoints."""
+
+import logging
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from adapters.fastfarm.case import scale_of, write_case
+from adapters.fastfarm.deck import Deck
+from adapters.fastfarm.programs import find_fastfarm, findings, rosco_library
+from adapters.fastfarm.progress import Progress
+from adapters.fastfarm.record import Record
+from adapters.fastfarm.session import MEASURED, Session
+from adapters.fastfarm.settings import FastFarmSettings
+from adapters.fastfarm.wiring import check_case
+from windfmu.arrays import Bools, Floats
+from windfmu.errors import SimulationError
+from windfmu.farm import Farm, Turbine
+from windfmu.farm.coefficients import BETZ_THRUST
+from windfmu.farm.wakes import all_wakes, turn
+from windfmu.model import Plant, PlantInputs, PlantOutputs
+from windfmu.physics.disk import thrust_force
+from windfmu.physics.rotor_control import FEATHERED, steady_power
+
+log = logging.getLogger(__name__)
+
+_WAKE_SPEED = 0.7  # of the free wind
+_ROTOR_SETTLING = 40.0  # s
+_SIMILARITY = {"power": 2, "thrust": 2, "rotor_speed": -1, "shaft_torque": 3, "tower_moment": 3}  # powers of the scale
+_NOT_PHYSICAL = {"actuation", "initial_thrust_coefficient", "settling_time", "cache", "output_folder", "timeout"}
+
+
+class FastFarm(Plant[FastFarmSettings]):
+    """Your own FAST.Farm, with each turbine's controller wrapped so that it obeys the farm's.
+
+    Under a power setpoint P the turbine's controller runs on, and the generator's torque is capped:
+
+        T = min(T_own, P / (efficiency x generator speed))
+
+    The rotor then speeds up until that controller pitches. A thrust setpoint becomes the power that the rotor table
+    gives at this C_T, in the last measured wind and rotor speed. Pitch and torque setpoints replace the controller's
+    own. A stopped turbine drops its torque and feathers. FASTFARM_EXE names the program. Without `input_file`, the
+    turbines are the NREL 5MW of the `rosco` package, in the wind of the start, with turbulence from TurbSim.
+    """
+
+    settings_class = FastFarmSettings
+    optional_outputs = ("rotor_speed", "pitch", "shaft_torque", "tower_moment")
+    restorable = False
+    _session: Session | None = None
+    _record: Record | None = None
+
+    @classmethod
+    def check(cls, farm: Farm, settings: FastFarmSettings) -> None:
+        if settings.input_file:
+            check_case(Deck(Path(settings.input_file).absolute()), farm, settings.period)
+        else:
+            scale_of(farm)
+
+    @classmethod
+    def findings(cls) -> Iterator[tuple[str, str, bool]]:
+        return findings()
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            session.close()
+        if self._record:
+            self._record.save()
+
+    def start(self, inputs: PlantInputs) -> PlantOutputs:
+        self.close()
+        farm, settings = self.farm, self.settings
+        self._wind = speed, direction = inputs.free_wind_speed, inputs.wind_direction
+        self._scale, self._warned = 1.0 if settings.input_file else scale_of(farm), False
+        self._record, self._periods = None, 0
+        if settings.cache and not settings.output_folder:
+            facts = [farm.to_dict(), settings.model_dump(exclude=_NOT_PHYSICAL), self._wind]
+            source = Path(settings.input_file) if settings.input_file else rosco_library()
+            self._record = Record(facts, [find_fastfarm(), source])
+        self._flat_out = True
+        self._now = self._outputs(self._advance(None))
+
+        farthest = all_wakes(farm, direction).distance.max(initial=0.0)
+        settling = settings.settling_time or _ROTOR_SETTLING * self._scale + farthest / (_WAKE_SPEED * max(speed, 3.0))
+        thrust, progress = np.full(len(farm), settings.initial_thrust_coefficient), Progress()
+        for period in range(math.ceil(settling / settings.period - 1e-9)):
+            progress(f"developing the wakes, {period * settings.period:.0f} of {settling:.0f} s")
+            self._now = self._outputs(self._advance(self._orders(inputs.available, self._power_for(thrust))))
+        return self._now
+
+    def step(self, inputs: PlantInputs) -> PlantOutputs:
+        self._mind_the_wind(inputs)
+        actuation, pitch, torque = self.settings.actuation, inputs.pitch_setpoint, inputs.torque_setpoint
+        if actuation == "pitch_torque" and pitch is not None and torque is not None:
+            orders = self._orders(inputs.available, np.inf, np.minimum(torque, self.farm.each("max_torque")), pitch)
+        elif actuation == "thrust":
+            orders = self._orders(inputs.available, self._power_for(inputs.thrust_coefficient_setpoint))
+        else:
+            orders = self._orders(inputs.available, inputs.power_setpoint)
+        self._now = self._outputs(self._advance(orders))
+        return self._now
+
+    def _mind_the_wind(self, inputs: PlantInputs) -> None:
+        speed, direction = self._wind
+        changed = abs(inputs.free_wind_speed - speed) > 0.02 * speed or abs(turn(direction, inputs.wind_direction)) > 2
+        if changed and not self._warned:
+            self._warned = True
+            log.warning("FAST.Farm does not follow changes of the wind. Put them in a case of your own, input_file.")
+
+    def _power_for(self, thrust: Floats) -> Floats:
+        """A setpoint at or above the rotor's best point means no limit."""
+        best = np.minimum([turbine.rotor.optimum.thrust_coefficient for turbine in self.farm.turbines], BETZ_THRUST)
+        if (thrust >= best).all():
+            return self.farm.rated_power
+        power = steady_power(self.farm, self._now.wind_speed, thrust, self._now.rotor_speed)
+        return np.where(thrust >= best, self.farm.rated_power, power)
+
+    def _orders(
+        self, available: Bools, power: Floats | float, torque: Floats | float = np.nan, pitch: Floats | float = np.nan
+    ) -> Floats:
+        """For `Session.order`, at FAST.Farm's scale."""
+        limit = np.where(power >= self.farm.rated_power, np.nan, power / self._scale**2)
+        torque, pitch = np.where(available, torque / self._scale**3, 0.0), np.where(available, pitch, FEATHERED)
+        return np.column_stack([limit, torque, pitch])
+
+    def _advance(self, orders: Floats | None) -> Floats:
+        """The measurements after one more period, or at time 0. FAST.Farm starts only when the record cannot say."""
+        self._flat_out &= orders is None or bool(np.isnan(orders).all())
+        rows = self._record.rows if self._record and self._flat_out else None
+        self._periods += orders is not None
+        if self._session is None and rows is not None and self._periods < len(rows):
+            return rows[self._periods]
+        session = self._session or self._catch_up()
+        if orders is not None:
+            session.order(orders)
+        values = self._measure(session)
+        if rows is not None and self._periods == len(rows):
+            rows.append(values)
+        return values
+
+    def _catch_up(self) -> Session:
+        """Start FAST.Farm, and run the periods that were replayed."""
+        farm, settings, progress = self.farm, self.settings, Progress()
+
+        def case(folder: Path) -> Path:
+            own = settings.input_file
+            return Path(own).absolute() if own else write_case(folder, farm, settings, *self._wind)
+
+        types = list(farm.turbines) if settings.input_file else [Turbine()] * len(farm)
+        session = self._session = Session(case, types, settings.period / self._scale, settings)
+        for period in range(self._periods):
+            progress(f"developing the wakes, {period * settings.period:.0f} of {self._periods * settings.period:.0f} s")
+            if period:
+                session.order(np.full((len(farm), 3), np.nan))
+            power, record = self._measure(session)[0], self._record
+            if record and not np.allclose(power, record.rows[period][0], rtol=0.01, atol=1e3):
+                record.discard()
+                self.close()
+                raise SimulationError(
+                    "FAST.Farm no longer gives its stored greedy run, so one of its inputs has changed. That run is "
+                    "now dropped: run again. plant.cache = false never stores one."
+                )
+        return session
+
+    def _measure(self, session: Session) -> Floats:
+        try:
+            return session.measure()
+        except BaseException:
+            self.close()
+            raise
+
+    def _outputs(self, values: Floats) -> PlantOutputs:
+        now = {name: row * self._scale ** _SIMILARITY.get(name, 0) for name, row in zip(MEASURED, values, strict=True)}
+        now["wind_speed"] = np.maximum(now["wind_speed"], 0.0)
+        unit_thrust = thrust_force(self.farm, np.maximum(now["wind_speed"], 1.0), np.ones(len(self.farm)))
+        return PlantOutputs(**now, thrust_coefficient=now["thrust"] / unit_thrust, extra={})
