@@ -110,7 +110,7 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--controllers", nargs="+", default=CONTROLLERS)
     parser.add_argument("--model", choices=["quick", "full"], default="quick")
-    parser.add_argument("--duration", type=int, default=900)
+    parser.add_argument("--duration", type=int, default=600)
     options = parser.parse_args()
     for name in options.parts:
         print(name)

@@ -79,7 +79,7 @@ class FastFarm(Plant[FastFarmSettings]):
             facts = [farm.to_dict(), settings.model_dump(exclude=_NOT_PHYSICAL), self._wind]
             source = Path(settings.input_file) if settings.input_file else rosco_library()
             self._record = Record(facts, [find_fastfarm(), source])
-        self._flat_out = True
+        self._flat_out, self._launched = True, False
         self._now = self._outputs(self._advance(None))
 
         farthest = all_wakes(farm, direction).distance.max(initial=0.0)
@@ -142,7 +142,9 @@ class FastFarm(Plant[FastFarmSettings]):
 
     def _catch_up(self) -> Session:
         """Start FAST.Farm, and run the periods that were replayed."""
-        farm, settings, progress = self.farm, self.settings, Progress()
+        if self._launched:
+            raise SimulationError("FAST.Farm has ended. Open the plant again.")
+        farm, settings, progress, self._launched = self.farm, self.settings, Progress(), True
 
         def case(folder: Path) -> Path:
             own = settings.input_file

@@ -1,6 +1,7 @@
 """OpenFAST's input for the NREL 5MW under ROSCO, from the deck in the `rosco` package."""
 
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -38,9 +39,10 @@ def write_turbine(folder: Path, model: str, farm_step: float, speed: float, air_
 
     servo = Deck(main.file("ServoFile"))
     tuning = Deck(servo.file("DLL_InFile"))
+    shutil.copyfile(rosco_file(f"{_DECK}/Cp_Ct_Cq.*"), folder / "table.txt")  # ROSCO cuts a path at its first space
     for number, line in enumerate(tuning.lines):  # ROSCO's keys follow a "!"
-        for key, value in {"LoggingLevel": 0, "WE_RhoAir": air_density}.items():
-            if line.split()[1:3] == ["!", key]:
+        for key, value in {"LoggingLevel": 0, "WE_RhoAir": air_density, "PerfFileName": '"table.txt"'}.items():
+            if line.partition("!")[2].split()[:1] == [key]:
                 tuning.replace_word(number, 0, str(value))
     never = dict.fromkeys(["TPitManS(1)", "TPitManS(2)", "TPitManS(3)", "TimGenOf", "TYawManS"], _NEVER)
     servo.set(DLL_FileName=rosco_library(), DLL_InFile=tuning.write(folder / "DISCON.IN"), SumPrint=False, **never)

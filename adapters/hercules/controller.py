@@ -48,7 +48,7 @@ class HerculesController:
             raise UserError(f"preview is a time in seconds, 0 or more, not {preview}.")
         given = {name.removeprefix("controller."): value for name, value in (settings or {}).items()}
         if not str(controller).lower().endswith(".fmu"):  # a file keeps the parameters that it was exported with
-            given = {"period": max(float(model.dt), 1.0), "actuation_delay": 0} | given
+            given = {"period": max(float(model.dt), 1.0), "actuation": "power", "actuation_delay": 0} | given
         with ExitStack() as stack:
             described = _farm_of(self._wind_farm, self._name) if farm is None else farm
             self._controller = opened = stack.enter_context(open_controller(controller, described, given))

@@ -123,14 +123,14 @@ def test_a_turbine_stops_and_starts_again():
 
 @on_both
 def test_a_smaller_turbine_keeps_to_its_own_rotor_table_and_limits():
-    small = Turbine.scaled(90)
+    small = Turbine.scaled(110)
     with opened(Farm([0], [0], small), settling_time=0) as plant:
         greedy = plant.step(0, free_wind_speed=8)
         assert plant.step(2, power_setpoint=4e5)["power"] == pytest.approx([4e5], rel=1e-3)
     best, pressure = small.rotor.optimum, 0.5 * 1.225 * small.rotor_area * 8**2
     assert greedy["power"] == pytest.approx([0.944 * pressure * 8 * best.power_coefficient], rel=0.03)
     assert greedy["thrust"] == pytest.approx([pressure * best.thrust_coefficient], rel=0.03)
-    assert greedy["rotor_speed"] == pytest.approx([best.tip_speed_ratio * 8 / 45], rel=0.03)
+    assert greedy["rotor_speed"] == pytest.approx([best.tip_speed_ratio * 8 / 55], rel=0.03)
 
 
 @pytest.mark.parametrize("program", ["FAST.Farm"], indirect=True)
@@ -208,6 +208,8 @@ def test_the_program_ends_when_its_orders_do():
     with Path(os.devnull).open("w") as nothing:
         os.dup2(nothing.fileno(), session._orders[0])  # closes the pipe, as the death of this process would
     with pytest.raises(SimulationError, match="controller has gone"):
+        plant.step(plant_inputs(ABREAST, 9))
+    with pytest.raises(SimulationError, match="Open the plant again"):
         plant.step(plant_inputs(ABREAST, 9))
 
 
