@@ -101,10 +101,10 @@ def assemble(
         settings = settings.model_copy(update={"greedy_power": greedy_power})
         player, start = Reference(farm, settings, playlist), {}
         if instance.has_parameter(name := "initial_thrust_coefficient") and name not in scenario.plant.settings:
-            # A reserve has no first target to settle at. The controller takes over a farm that runs flat out.
-            start = {
-                name: BETZ_THRUST if controller.settings.get("mode") == "reserve" else initial_thrust(instance, player)
-            }
+            # A reserve has no first target to settle at, and with a settling time each trial start is a long
+            # simulation. The controller then takes over a farm that runs flat out.
+            flat = controller.settings.get("mode") == "reserve" or instance.has_parameter("settling_time")
+            start = {name: BETZ_THRUST if flat else initial_thrust(instance, player)}
             plant.propose(**start)
         first_measurements = instance.start(conditions(player, 0.0), **start)
 

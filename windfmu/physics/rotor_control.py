@@ -120,9 +120,11 @@ def _power_limit(farm: Farm, wind_speed: Floats) -> Floats:
     return _tables(farm).corrections(wind_speed, 1) if farm.has_curve.any() else farm.rated_power
 
 
-def steady_power(farm: Farm, wind_speed: Floats, thrust_coefficient: Floats | None = None) -> Floats:
-    """Electrical power at the scheduled speed, up to the rating: the most, or that at a thrust coefficient."""
-    curves = _tables(farm).curves(wind_speed, scheduled_speed(farm, wind_speed))
+def steady_power(
+    farm: Farm, wind_speed: Floats, thrust_coefficient: Floats | None = None, speed: Floats | None = None
+) -> Floats:
+    """Electrical power at the scheduled or given rotor speed, up to the rating: the most, or that at a thrust."""
+    curves = _tables(farm).curves(wind_speed, scheduled_speed(farm, wind_speed) if speed is None else speed)
     coefficient = curves.power.max(axis=1)
     if thrust_coefficient is not None:
         thrust_coefficient = thrust_coefficient / thrust_gain(farm, wind_speed)
