@@ -13,3 +13,4 @@ MAX_NESTING = 50  # levels in YAML, TOML, JSON and XML
 MAX_PACKING = 3  # archives inside one another
 MAX_INCLUDES = 200  # YAML files that one layout draws on
 MAX_WIND_SPEED = 75.0  # m/s
+MAX_YAW = 45.0  # deg either way

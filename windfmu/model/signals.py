@@ -14,7 +14,7 @@ from windfmu.arrays import Floats
 from windfmu.errors import unknown_name
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.limits import MAX_WIND_SPEED
+from windfmu.limits import MAX_WIND_SPEED, MAX_YAW
 from windfmu.physics.rotor_control import FEATHERED, MIN_PITCH
 
 Actuation = Literal["thrust", "power", "pitch_torque"]
@@ -121,6 +121,7 @@ _ALL = (
         "rotor_speed", "rad/s", "Rotor speed", plausible=(-0.04, 3), relative_to="rated_rotor_speed", optional=True
     ),
     _measurement("pitch", "deg", "Collective blade pitch", plausible=(-20, 100), optional=True),
+    _measurement("yaw", "deg", "The rotor's offset from the wind, as reached", plausible=(-90, 90), optional=True),
     _record("shaft_torque", "N.m", "Torque in the main shaft"),
     _record("tower_moment", "N.m", "Fore-aft bending moment at the tower base"),
     _setpoint(
@@ -155,6 +156,14 @@ _ALL = (
     ),
     _setpoint(
         "torque_setpoint", "N.m", "Generator torque asked for, on the rotor shaft", low=0, actuation="pitch_torque"
+    ),
+    _setpoint(
+        "yaw_setpoint",
+        "deg",
+        "Offset from the wind asked for. As in FLORIS, a positive one turns the rotor anticlockwise seen from above",
+        low=-MAX_YAW,
+        high=MAX_YAW,
+        measured_as="yaw",
     ),
     _diagnostic("status", "", "0 solved, 1 some input replaced, 2 fallback law", kind=int, low=0, high=2),
     _diagnostic(
