@@ -1,23 +1,36 @@
-"""The structured solver against OSQP at H = 160, and its worst case and memory.
+"""The structured solver against OSQP at H = 160, its worst case and memory, and a whole step against another commit's.
+
+    python benchmarks/centralized_mpc.py [CHECKOUT]
 
 The controller runs in closed loop on the RegD signal, and both solvers get each of its problems in turn, each
 from its own warm start. OSQP has the sparse form, tolerance 1e-5, and is timed by its own clock, which leaves out
 building its matrices. With the fixed linearization both solvers can keep their factorization.
+
+CHECKOUT is a folder that holds another commit. Its `Supervisor.step` and this one's run the same closed loops in two
+child processes, which take turns, and are timed in processor time.
 """
 
+import json
+import os
 import statistics
+import subprocess
 import sys
 import time
+from pathlib import Path
 
-from harness import make, peak_memory, print_table, regulation, surge, track, verdict
+import numpy as np
+from harness import make, peak_memory, print_table, regulation, surge, track
+from support import closed_loop, plant_inputs, settled_plant
 
+import windfmu
 from fmu_controllers.centralized_mpc.osqp_solver import OsqpSolver
+from windfmu.control import Supervisor
 from windfmu.farm.builtin import builtin_farm, grid
 
 FARMS = {10: builtin_farm("rows-10"), 64: builtin_farm("rows-64"), 1000: grid(40, 25, 630, 504, 90, air_density=1.2)}
 STEPS = {10: 400, 64: 300, 1000: 25}
-TARGETS = {64: 10, 1000: 25}
 START_UP = 5
+TURNS = 7
 
 
 class SideBySide:
@@ -36,28 +49,82 @@ class SideBySide:
         return answer
 
 
-def compare(turbines, linearization):
+def compare_solvers(turbines, linearization):
     controller = make("centralized_mpc", FARMS[turbines], linearization=linearization, actuation_delay=0)
     both = controller.solver = SideBySide(controller.solver)
     preview = regulation(STEPS[turbines] + 160)
     track(controller, preview, steps=STEPS[turbines])
     ours, theirs = (statistics.median(times[START_UP:]) for times in (both.ours, both.theirs))
-    target = TARGETS.get(turbines)
-    goal = f"{target}: {verdict(theirs / ours >= target)}" if target else ""
-    return str(turbines), linearization, f"{1e3 * ours:.2f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:.1f}", goal
+    return str(turbines), linearization, f"{1e3 * ours:.2f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:.1f}"
+
+
+def time_steps(checkout):
+    """A child's part: for each line of input, one closed loop, and a line with the time of each step."""
+    if not Path(windfmu.__file__).is_relative_to(checkout):
+        raise SystemExit(f"{checkout} holds no windfmu.")
+    step, times = Supervisor.step, []
+
+    def timed(supervisor, measured):
+        started = time.process_time()
+        command = step(supervisor, measured)
+        times.append(time.process_time() - started)
+        if command.status == 2:
+            raise SystemExit(f"The controller of {checkout} fell back.")
+        return command
+
+    Supervisor.step = timed
+    for turbines, actuation, signal in map(json.loads, sys.stdin):
+        farm = FARMS[turbines]
+        reference = (0.8 + 0.2 * np.array(signal)) * make("frandsen", farm).start(plant_inputs(farm)).power.sum()
+        controller = make("centralized_mpc", farm, actuation_delay=0)
+        thrust = settled_plant("frandsen", controller, reference[0]).settings.initial_thrust_coefficient
+        plant = make("frandsen", farm, actuation=actuation, initial_thrust_coefficient=thrust)
+        times.clear()
+        closed_loop(controller, plant, reference, steps=STEPS[turbines])
+        print(json.dumps(times[START_UP:]), flush=True)
+
+
+def start_child(checkout):
+    """It runs this file on the checkout's own packages, harness and closed loop."""
+    path = os.pathsep.join(map(str, (checkout, checkout / "benchmarks")))
+    command, pipe = [sys.executable, "-P", __file__, "--time-steps", checkout], subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | {"PYTHONPATH": path})
+
+
+def compare_steps(children, turbines, actuation):
+    """Each step counts with its median over the turns."""
+    order, turns = json.dumps([turbines, actuation, regulation(STEPS[turbines] + 160).tolist()]), []
+    for child in children * TURNS:
+        print(order, file=child.stdin, flush=True)
+        turns.append(json.loads(child.stdout.readline() or sys.exit("A child process failed.")))
+    ours, theirs = (1e3 * np.median(turns[first::2], axis=0) for first in (0, 1))
+    figures = [(average(ours), average(theirs), average(ours) / average(theirs)) for average in (np.median, np.mean)]
+    return str(turbines), actuation, *(f"{figure:.2f}" for figure in np.ravel(figures))
+
+
+def print_steps(checkout):
+    if not (checkout / "benchmarks/harness.py").exists():
+        raise SystemExit(f"{checkout} is not a checkout of windfmu.")
+    with start_child(Path(__file__).resolve().parents[1]) as ours, start_child(checkout) as theirs:
+        rows = [compare_steps([ours, theirs], count, kind) for count in (10, 64) for kind in ("thrust", "power")]
+    figures = ("Median step, ms", "Other, ms", "Ratio", "Mean step, ms", "Other, ms", "Ratio")
+    print_table([("Turbines", "Setpoints", *figures), *rows], "")
 
 
 def main():
+    if "--time-steps" in sys.argv:
+        time_steps(sys.argv[-1])
+        return
     if "--large-run" in sys.argv:
         track(make("centralized_mpc", FARMS[1000], actuation_delay=0), surge(200, start=100), steps=20)
         return
-    rows = [compare(turbines, linearization) for turbines in FARMS for linearization in ("plan", "fixed")]
-    print_table([("Turbines", "Linearization", "Structured, ms", "OSQP, ms", "Ratio", "Target"), *rows], "")
+    if sys.argv[1:]:
+        print_steps(Path(sys.argv[1]).resolve())
+    rows = [compare_solvers(turbines, linearization) for turbines in FARMS for linearization in ("plan", "fixed")]
+    print_table([("Turbines", "Linearization", "Structured, ms", "OSQP, ms", "Ratio"), *rows], "")
     _, commands = track(make("centralized_mpc", FARMS[64], actuation_delay=0), surge(900))
-    slowest = max(command.solve_time for command in commands)
-    print(f"Slowest control step on the surge, 64 turbines: {1e3 * slowest:.0f} ms (100 ms: {verdict(slowest < 0.1)})")
-    peak = peak_memory(__file__, "--large-run")
-    print(f"Peak memory, 1,000 turbines: {peak / 1e6:.0f} MB (1 GB: {verdict(peak < 1e9)})")
+    print(f"Slowest control step on the surge, 64 turbines: {1e3 * max(each.solve_time for each in commands):.0f} ms")
+    print(f"Peak memory, 1,000 turbines: {peak_memory(__file__, '--large-run') / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
 """The exact solver: a primal-dual active-set method, with an interior-point method as its safeguard.
 
 From the last period's active set, the first usually ends in a step or two, but it can cycle. The second always
-converges. Both spend their time in factorization.py.
+converges. The first solves its linear systems with conjugate.py, and with factorization.py where that is slow to
+converge. The second always factorizes.
 """
-
-from typing import Any
 
 import numpy as np
 
-from fmu_controllers.wake_mpc.factorization import add_coupling, cholesky, eliminate, factorize, solve_factorized
+from fmu_controllers.wake_mpc.conjugate import by_period, solve_iteratively
+from fmu_controllers.wake_mpc.factorization import cholesky, factorize, solve_factorized
 from fmu_controllers.wake_mpc.problem import TrackingProblem, shifted
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
@@ -23,7 +23,6 @@ class StructuredSolver:
     """Its warm start marks each setpoint as at its lower bound (-1), free (0) or at its upper bound (1)."""
 
     def __init__(self) -> None:
-        self._last: tuple[tuple[Any, ...], tuple[Floats, Floats]] | None = None
         one, row = np.ones(1), np.ones((1, 1))
         tiny = TrackingProblem(0.5, np.arange(2), np.zeros(1, np.int64), row, one, 1.0, one, row, row, 0 * one, one)
         self.solve(tiny, None)  # load the kernels now, not within a control step
@@ -32,33 +31,19 @@ class StructuredSolver:
     def solve(self, problem: TrackingProblem, warm: Floats | None) -> tuple[Floats, Floats]:
         """The optimal setpoints, and the warm start for the next period."""
         side = np.zeros(problem.anchor.shape) if warm is None else warm.copy()
-        side[problem.upper <= problem.lower] = -1.0
-        setpoints, steps = _exchange_until_settled(problem, side, *self._factorized(problem, side), _ACTIVE_SET_STEPS)
+        setpoints, steps = active_set(problem, side, _ACTIVE_SET_STEPS)
         if steps > _ACTIVE_SET_STEPS:
             setpoints, side = interior_point(problem)
         return setpoints, shifted(side)
 
-    def _factorized(self, problem: TrackingProblem, side: Floats) -> tuple[Floats, Floats]:
-        """With a fixed linearization and the same setpoints pinned, the last factorization holds to the bit."""
-        basis = (
-            problem.gain,
-            problem.damping,
-            side != 0,
-            problem.first,
-            problem.delay,
-            problem.pole,
-            problem.move_weight,
-        )
-        if self._last is None or not all(map(np.array_equal, basis, self._last[0])):
-            self._last = basis, factorize(problem, problem.damping, side)
-        inverse, half = self._last[1]
-        return inverse.copy(), half.copy()
-
 
 @kernel
 def linear_term(problem: TrackingProblem) -> Floats:
-    right = problem.damping * problem.anchor
-    right[:, 0] += problem.move_weight * problem.previous
+    right = np.empty(problem.anchor.shape)
+    for i in range(len(right)):
+        for t in range(right.shape[1]):
+            right[i, t] = problem.damping[i, t] * problem.anchor[i, t]
+        right[i, 0] += problem.move_weight * problem.previous[i]
     return right
 
 
@@ -82,38 +67,29 @@ def exchange(problem: TrackingProblem, i: int, setpoints: Floats, force: Floats,
 def active_set(problem: TrackingProblem, side: Floats, most_steps: int) -> tuple[Floats, int]:
     """The setpoints and the steps taken, which exceed `most_steps` if it did not settle. Updates `side`."""
     side[problem.upper <= problem.lower] = -1.0
-    return _exchange_until_settled(problem, side, *factorize(problem, problem.damping, side), most_steps)
+    gains, right, error = by_period(problem), linear_term(problem), np.zeros(len(problem.target))
+    setpoints, force, iterating = np.empty(side.shape), np.empty(side.shape), True
+    for step in range(1, most_steps + 1):
+        iterating = iterating and solve_iteratively(problem, gains, side, right, error, setpoints, force)
+        if not iterating:
+            setpoints = np.where(side > 0, problem.upper[:, None], problem.lower[:, None])
+            inverse, half = factorize(problem, problem.damping, side)
+            solve_factorized(problem, inverse, cholesky(half), right, setpoints, force)
+        if _settled(problem, setpoints, force, side):
+            return setpoints, step
+    return setpoints, most_steps + 1
 
 
 @kernel
-def _exchange_until_settled(
-    problem: TrackingProblem, side: Floats, inverse: Floats, half: Floats, most_steps: int
-) -> tuple[Floats, int]:
-    count, horizon = side.shape
-    right, setpoints, force = linear_term(problem), np.empty((count, horizon)), np.empty((count, horizon))
-    changed, work = np.empty(count, np.bool_), np.empty((2, horizon))
-    for step in range(1, most_steps + 1):
-        for i in range(count):
-            for t in range(horizon):
-                setpoints[i, t] = problem.upper[i] if side[i, t] > 0 else problem.lower[i]
-        solve_factorized(problem, inverse, cholesky(half), right, setpoints, force)
-        for i in range(count):
-            changed[i] = exchange(problem, i, setpoints[i], force[i], side[i])
-        if not changed.any():
-            for i in range(count):
-                for t in range(horizon):
-                    setpoints[i, t] = min(max(setpoints[i, t], problem.lower[i]), problem.upper[i])
-            return setpoints, step
-        if 2 * changed.sum() >= count:
-            inverse, half = factorize(problem, problem.damping, side)
-            continue
-        for i in range(count):
-            if not changed[i]:
-                continue
-            add_coupling(problem, i, inverse[i], -1.0, half, work)
-            eliminate(problem.move_weight, problem.damping[i], side[i], inverse[i])
-            add_coupling(problem, i, inverse[i], 1.0, half, work)
-    return setpoints, most_steps + 1
+def _settled(problem: TrackingProblem, setpoints: Floats, force: Floats, side: Floats) -> bool:
+    """Whether `exchange` leaves every turbine as it is. Clips the setpoints to their bounds."""
+    settled = True
+    for i in range(len(side)):
+        settled &= not exchange(problem, i, setpoints[i], force[i], side[i])
+        low, high = problem.lower[i], problem.upper[i]
+        for t in range(side.shape[1]):
+            setpoints[i, t] = min(max(setpoints[i, t], low), high)
+    return settled
 
 
 @kernel
