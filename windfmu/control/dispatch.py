@@ -30,7 +30,7 @@ def share_out(total: float, weights: Floats, limits: Floats) -> Floats:
 
 
 def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwind: float, expansion: float) -> Floats:
-    """As [turbine, period], or as one row for all: the part of its available power that each turbine gives towards `reference`.
+    """The part of its available power that each turbine gives to `reference`: [turbine, period], or one row for all.
 
     With `upwind` at 0 the reserve is even. Otherwise a turbine keeps more the more its wake takes from others, since
     reserve held upwind leaves wind in the farm for the next lull. A farm with plenty of reserve has no need of that.
