@@ -22,11 +22,11 @@ from fmu_controllers.wake_mpc.predictor import (
     Predictor,
     PredictorState,
     allow_for_curvature,
-    filtered_thrust,
+    setpoints_ahead,
     thrust_bounds,
 )
-from fmu_controllers.wake_mpc.preference import pulled
-from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
+from fmu_controllers.wake_mpc.preference import pull_weight, pulled
+from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, filtered_thrust, shifted
 from windfmu.arrays import Floats
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole, wind_power
@@ -136,9 +136,9 @@ class Agent:
         known = state.predictor = state.predictor or self._predictor.start(inputs)
         self._predictor.estimate(known, inputs)
         lower, upper = thrust_bounds(self.neighbourhood.turbine, self.settings, inputs)
-        plan = np.minimum(np.maximum(known.plan, lower[0]), upper[0])
+        plan, ahead = setpoints_ahead(known.sent, delay, known.plan, lower, upper)
         pole = lag_pole(self.settings.period, inputs.response.time_constant)
-        thrust = filtered_thrust(known.thrust, np.concatenate([known.sent[:, :delay][:, ::-1], plan], axis=1), pole)
+        thrust = filtered_thrust(known.thrust, ahead, pole)
         trajectory = self._flow.predict(known.flow, thrust)
         for target, travel in state.downwind.items():
             port.send(target, self._flow.wake(known.flow, trajectory, travel))
@@ -176,12 +176,12 @@ class Agent:
         surplus, total = yield from tree.sum(corrected[0], balance)
 
         damping, anchor = np.zeros_like(plan), plan
-        if not self._fixed:
-            damping = allow_for_curvature(gain[:1], thrust, power[:, decided].copy(), surplus, total)
-            damping += PROXIMITY * settings.r**2
-            if dispatch.preferred is not None:
-                damping, anchor = pulled(settings, inputs, damping, plan, np.clip(dispatch.preferred, lower, upper))
         first, previous = np.array([0, len(gain)], np.int64), known.sent[:, 0].copy()
+        if not self._fixed:
+            output = power[:, decided].copy()
+            damping = allow_for_curvature(first, gain, thrust, output, surplus, total, PROXIMITY * settings.r**2)
+            if dispatch.preferred is not None:
+                anchor = pulled(pull_weight(settings, inputs), damping, plan, dispatch.preferred, lower, upper)
         first, delays, gain = mismatch.bands(first, own.delay, gain, thrust, power[:, decided])
         problem = TrackingProblem(
             pole, first, delays, gain, surplus, settings.r**2, previous, damping, anchor, lower, upper

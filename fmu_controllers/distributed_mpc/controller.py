@@ -11,7 +11,7 @@ from fmu_controllers.distributed_mpc.consensus import Dispatch
 from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
 from fmu_controllers.distributed_mpc.network import MessageNetwork, Port, Transport
 from fmu_controllers.distributed_mpc.settings import DistributedMpcSettings
-from fmu_controllers.wake_mpc.preference import preferred_thrust
+from fmu_controllers.wake_mpc import preference
 from fmu_controllers.wake_mpc.structured import StructuredSolver
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
@@ -54,6 +54,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
         "windfmu.physics.frandsen:_settle",
         "windfmu.physics.frandsen:_propagate",
         "fmu_controllers.wake_mpc.sensitivity:power_bands",
+        "fmu_controllers.wake_mpc.sensitivity:_search",
     )
     extra_outputs = (
         Signal("rounds", "1", "Rounds of optimization in the last step", kind=int),
@@ -96,7 +97,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
         network = MessageNetwork(count, self._silent(state.steps), self.transport)
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
         dispatch = Dispatch(reference, float(inputs.power.sum()), inputs.wind_direction)
-        preferred, tasks = preferred_thrust(self.farm, settings, inputs, reference), {}
+        preferred, tasks = preference.preferred_thrust(self.farm, settings, inputs, reference), {}
         for i, agent in enumerate(self.agents):
             if i in network.silent:
                 state.agents[i] = AgentState()  # it will come back knowing nothing
@@ -170,6 +171,7 @@ def _load_kernels(settings: DistributedMpcSettings) -> None:
     settings = settings.model_copy(update={"horizon": 2, "max_rounds": 2, "q": 1.0, "r": 0.4})
     pair, dispatch = _agents(Farm([0, 500], [0, 0]), settings), Dispatch(np.full(2, 1.9e6), 2e6, 270.0)
     network.run({i: agent.step(AgentState(), Port(network, i), inputs, dispatch) for i, agent in enumerate(pair)})
+    preference.load_kernels()
     if settings.variant == "accelerated":
         newton.load_kernels()
     else:

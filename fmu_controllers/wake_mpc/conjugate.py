@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmu_controllers.wake_mpc.problem import TrackingProblem
-from windfmu.arrays import Floats, Ints
+from windfmu.arrays import Floats
 from windfmu.jit import kernel
 
 _TOLERANCE = 1e-14  # of the first residual
@@ -118,7 +118,9 @@ def _eliminate(problem: TrackingProblem, gains: Gains, side: Floats, right: Floa
     for i in range(count):
         for t in range(horizon):
             bound = problem.upper[i] if side[i, t] > 0 else problem.lower[i]
-            inverse[t, i], start[t + 1, i] = (0.0, bound) if side[i, t] else (weight + problem.damping[i, t], right[i, t])
+            inverse[t, i], start[t + 1, i] = (
+                (0.0, bound) if side[i, t] else (weight + problem.damping[i, t], right[i, t])
+            )
     for t in gains.backwards:
         for i in range(len(ahead)):
             free = inverse[t, i] > 0

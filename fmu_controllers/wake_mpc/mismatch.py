@@ -18,6 +18,7 @@ from windfmu.control.forecast import solve_positive
 from windfmu.jit import kernel
 from windfmu.model import State
 from windfmu.physics.disk import lag_pole
+from windfmu.physics.frandsen import Trajectory
 
 _INDUCTION_TIME = 5.0  # s
 _SMOOTHING_TIME = 20.0  # s; a wake that arrives this early or late still counts as having arrived
@@ -51,9 +52,24 @@ def _terms(thrust: Floats, speed: Floats, lagged: Floats, pole: float) -> Floats
 
 
 @kernel
-def _follow(lagged: Floats, thrust: Floats, pole: float) -> None:
-    for i in range(len(lagged)):
-        lagged[i] = pole * lagged[i] + (1 - pole) * _slowing(thrust[i])
+def _expected(
+    thrust: Floats,
+    speed: tuple[Floats, Floats],
+    power: tuple[Floats, Floats],
+    scale: Floats,
+    lagged: Floats,
+    pole: float,
+) -> Floats:
+    """`Mismatch.expected`, from trajectories that start now and in the next period. Moves `lagged` on."""
+    expected = np.empty((4, len(scale)))
+    for i in range(len(scale)):
+        before, after = scale[i] * power[0][i, 0], scale[i] * power[1][i, 0]
+        s, size = _slowing(thrust[0, i]), 1.5 * (before + after)
+        caught_up = (1 - pole) * (s - lagged[i])
+        expected[0, i], expected[1, i] = size * (_slowing(thrust[1, i]) - s - caught_up), size * caught_up
+        expected[2, i] = -size * np.log(max(speed[1][i, 0], 0.02) / max(speed[0][i, 0], 0.02))
+        expected[3, i], lagged[i] = after - before, lagged[i] + caught_up
+    return expected
 
 
 @kernel
@@ -134,10 +150,10 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
 
     @classmethod
     def settled(cls, period: float, thrust: Floats, power: Floats) -> "Mismatch":
-        lagged = np.zeros(len(thrust))
-        _follow(lagged, thrust, 0.0)
+        lagged = np.array([_slowing(each) for each in thrust.tolist()])
         rows = np.zeros((4, 1))  # compiled now, with the rest of a controller's first step
         _weights(_evidence(rows, rows, np.zeros(1), np.ones(1), 0.5, 1.0), 1.0, 1.0)
+        _terms(rows, rows, np.zeros(4), 0.5)
         return cls(period, lagged, power.copy(), np.zeros((4, len(thrust))))
 
     @property
@@ -155,7 +171,7 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
 
     def corrected(self, thrust: Floats, speed: Floats, power: Floats) -> Floats:
         """The model's `power`, corrected along a trajectory of [turbine, period] that starts now."""
-        if not self.weights.any():
+        if not np.count_nonzero(self.weights):
             return power
         terms = _terms(thrust, speed, self.lagged, lag_pole(self.period, _INDUCTION_TIME))
         return np.asarray(power * np.exp(np.tensordot(self.weights, terms, 1)))
@@ -166,7 +182,7 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
         Slip multiplies the rotor's force by exp(2 slip s), and so its wake. Each turbine gets one more band, which
         takes the overshoot back once the flow has caught up.
         """
-        if not self.weights.any():
+        if not np.count_nonzero(self.weights):
             return first, delay, gain
         overshoot, slip, fading = self.weights
         root = np.sqrt(np.maximum(1 - thrust, 0.1))
@@ -182,13 +198,12 @@ class Mismatch(State, formerly={"lessons": "learnt"}):
             return first, delay, gain
         return first + np.arange(len(first)), np.insert(delay, ends, later), np.insert(gain, ends, -passing, axis=0)
 
-    def advance(self, thrust: Floats, speed: Floats, power: Floats) -> float:
-        """Move on by one period, and return what the mismatch adds to the change of farm power.
+    def advance(self, thrust: Floats, now: Trajectory, following: Trajectory, scale: Floats) -> float:
+        """Move on by one period, and return the change of farm power: the model's, and what the mismatch adds.
 
-        The arguments are the model's, as [turbine, now and next].
+        `thrust` is [now and next, turbine], and `scale` takes the trajectories' power to W.
         """
-        pole = lag_pole(self.period, _INDUCTION_TIME)
-        terms = _terms(thrust, speed, self.lagged, pole)[:, :, 1] * (0.5 * (power[:, 0] + power[:, 1]))
-        self.expected = np.concatenate([terms, [power[:, 1] - power[:, 0]]])
-        _follow(self.lagged, thrust[:, 0].copy(), pole)
-        return float((self.weights @ terms).sum())
+        speed, power = (now.speed, following.speed), (now.power, following.power)
+        self.expected = _expected(thrust, speed, power, scale, self.lagged, lag_pole(self.period, _INDUCTION_TIME))
+        changes = self.expected.sum(axis=1)
+        return float(changes[3] + self.weights @ changes[:3])

@@ -5,17 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmu_controllers.wake_mpc import preference
 from fmu_controllers.wake_mpc.mismatch import Mismatch
-from fmu_controllers.wake_mpc.preference import preferred_thrust, pulled
-from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, shifted
-from fmu_controllers.wake_mpc.sensitivity import power_bands
+from fmu_controllers.wake_mpc.preference import preferred_thrust, pull_weight, pulled
+from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, filtered_thrust, shifted
+from fmu_controllers.wake_mpc.sensitivity import WakePaths, power_bands, wake_paths
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
-from windfmu.arrays import Floats, clipped
+from windfmu.arrays import Floats, Ints
+from windfmu.control.compiled_disk import thrust_for_power
 from windfmu.control.forecast import Trend
 from windfmu.farm import Farm
 from windfmu.jit import kernel
 from windfmu.model import ControllerInputs, Response, State
-from windfmu.physics.disk import lag_pole, thrust_for_power, wind_power
+from windfmu.physics.disk import lag_pole, wind_power
 from windfmu.physics.frandsen import FlowState, FrandsenFlow, Trajectory
 
 FIRST_ROUNDS = 3  # of linearizing and solving, while there is no plan yet
@@ -46,32 +48,40 @@ class Prediction(NamedTuple):
 
 
 @kernel
-def filtered_thrust(start: Floats, setpoints: Floats, pole: float) -> Floats:
-    """Eq. 2-20, with `start` as the first column."""
-    thrust = np.empty((len(start), setpoints.shape[1] + 1))
-    for i in range(len(start)):
-        c = thrust[i, 0] = start[i]
-        for t in range(setpoints.shape[1]):
-            c = thrust[i, t + 1] = pole * c + (1 - pole) * setpoints[i, t]
-    return thrust
+def setpoints_ahead(sent: Floats, delay: int, plan: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The plan within its bounds, and the same after the setpoints that are still on their way."""
+    count, horizon = plan.shape
+    bounded, ahead = np.empty((count, horizon)), np.empty((count, delay + horizon))
+    for i in range(count):
+        for t in range(delay):
+            ahead[i, t] = sent[i, delay - 1 - t]
+        low, high, later = lower[i], upper[i], ahead[i, delay:]
+        for t in range(horizon):
+            bounded[i, t] = later[t] = min(max(plan[i, t], low), high)
+    return bounded, ahead
 
 
 @kernel
-def allow_for_curvature(own_gain: Floats, thrust: Floats, output: Floats, surplus: Floats, total: Floats) -> Floats:
+def allow_for_curvature(
+    first: Ints, gain: Floats, thrust: Floats, output: Floats, surplus: Floats, total: Floats, least: float
+) -> Floats:
     """Power is concave in C_T and flat at 8/9, where its slope alone would mislead in both directions.
 
-    Where the plan falls short, this returns the curvature term of Newton's method as damping. Where it gives too
-    much, `own_gain` becomes the secant to the thrust that sheds the surplus. Both vanish as the plan is met.
+    Where the plan falls short, this returns the curvature term of Newton's method as damping, on top of `least`.
+    Where it gives too much, a turbine's own band becomes the secant to the thrust that sheds the surplus. Both vanish
+    as the plan is met.
     """
-    damping = np.empty_like(thrust)
+    damping, part = np.empty(thrust.shape), np.empty(len(surplus))
+    for t in range(len(surplus)):
+        part[t] = min(max(surplus[t], 0.0) / total[t], 1.0)
     for i in range(len(thrust)):
+        own_gain = gain[first[i]]
         for t in range(thrust.shape[1]):
             c, own = max(thrust[i, t], 0.01), max(output[i, t], 0.0)
             root = np.sqrt(max(1 - c, 0.1))
-            curvature = own * (1 / root + c / (4 * root**3)) / (c * (1 + root))
-            damping[i, t] = curvature * max(-surplus[t], 0.0)
-            shed = own * min(max(surplus[t], 0.0) / total[t], 1.0)
-            own_gain[i, t] = 0.5 * (own_gain[i, t] + np.sqrt(own_gain[i, t] ** 2 + 2 * curvature * shed))
+            curvature = own * (4 * root**2 + c) / (4 * root**3 * c * (1 + root))
+            damping[i, t] = least + curvature * max(-surplus[t], 0.0)
+            own_gain[t] = 0.5 * (own_gain[t] + np.sqrt(own_gain[t] ** 2 + 2 * curvature * own * part[t]))
     return damping
 
 
@@ -92,6 +102,7 @@ class Predictor:
         self.farm, self.settings = farm, settings
         self._fixed = settings.linearization == "fixed"
         self.flow = FrandsenFlow(farm, settings, settings.period, linear=self._fixed)
+        self._paths: WakePaths | None = None
 
     def load_kernels(self) -> None:
         """Predict once for a still farm, so that no control step waits for the compiler."""
@@ -107,6 +118,7 @@ class Predictor:
         )
         state = self.start(still)
         self.advance(state, still, self.predict(state, still), state.plan)
+        preference.load_kernels()
 
     def start(self, inputs: ControllerInputs) -> PredictorState:
         """Take the farm as settled, at the thrust that explains the measured power."""
@@ -141,8 +153,8 @@ class Predictor:
         settings, delay = self.settings, inputs.response.delay
         pole = lag_pole(settings.period, inputs.response.time_constant)
         lower, upper = thrust_bounds(self.farm, settings, inputs)
-        plan = clipped(state.plan, lower[:, None], upper[:, None])
-        thrust = filtered_thrust(state.thrust, np.concatenate([state.sent[:, :delay][:, ::-1], plan], 1), pole)
+        plan, ahead = setpoints_ahead(state.sent, delay, state.plan, lower, upper)
+        thrust = filtered_thrust(state.thrust, ahead, pole)
         trajectory = self.flow.predict(state.flow, thrust)
         wind = state.flow.graph_speed if self._fixed else state.free_wind
         scale = wind_power(self.farm, wind) * inputs.efficiency * inputs.available
@@ -153,27 +165,26 @@ class Predictor:
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
         drift = state.drift.changes(delay + settings.horizon)[delay:]
         surplus = unit * (state.power + power[decided] - power[0] + drift - reference)
-        speed, thrust, thrust_sum = (
-            np.ascontiguousarray(x[:, decided]) for x in (trajectory.speed, thrust, trajectory.thrust_sum)
-        )
         graph = self.flow.graph(state.flow)
-        first, delays, gain = power_bands(graph, self.flow.coefficients, speed, thrust, thrust_sum, unit * scale)
-        damping, output = np.zeros_like(plan), unit * modelled[:, decided]
-        if not self._fixed:
-            own_gain = gain[first[:-1]]
-            damping = allow_for_curvature(own_gain, thrust, output, surplus, np.maximum(unit * power[decided], 1e-9))
-            damping += PROXIMITY * settings.r**2
-            gain[first[:-1]] = own_gain
-        first, delays, gain = state.mismatch.bands(first, delays, gain, thrust, output)
-        previous, anchor = state.sent[:, 0].copy(), plan
-        if not self._fixed and (preferred := preferred_thrust(self.farm, settings, inputs, reference)) is not None:
-            damping, anchor = pulled(
-                settings, inputs, damping, plan, clipped(preferred, lower[:, None], upper[:, None])
-            )
-        problem = TrackingProblem(
-            pole, first, delays, gain, surplus, settings.r**2, previous, damping, anchor, lower, upper
+        if self._paths is None or self._paths.graph is not graph:
+            self._paths = wake_paths(graph, settings.horizon)
+        first, delays, gain = power_bands(
+            self._paths, self.flow.coefficients, trajectory.speed, thrust, trajectory.thrust_sum, unit * scale
         )
-        return Prediction(problem._replace(target=farm_power(problem, plan) - surplus), trajectory, scale)
+        thrust, output = thrust[:, decided].copy(), unit * modelled[:, decided]
+        if self._fixed:
+            damping, anchor = np.zeros_like(plan), plan
+        else:
+            total, anchor = np.maximum(unit * power[decided], 1e-9), plan
+            damping = allow_for_curvature(first, gain, thrust, output, surplus, total, PROXIMITY * settings.r**2)
+            if (preferred := preferred_thrust(self.farm, settings, inputs, reference)) is not None:
+                anchor = pulled(pull_weight(settings, inputs), damping, plan, preferred, lower, upper)
+        first, delays, gain = state.mismatch.bands(first, delays, gain, thrust, output)
+        problem = TrackingProblem(
+            pole, first, delays, gain, -surplus, settings.r**2, state.sent[:, 0].copy(), damping, anchor, lower, upper
+        )
+        problem.target[:] += farm_power(problem, plan)
+        return Prediction(problem, trajectory, scale)
 
     def shortfall(self, problem: TrackingProblem, plan: Floats) -> float:
         """The largest gap below the reference under `plan`, in W."""
@@ -188,11 +199,6 @@ class Predictor:
         real = inputs.delivered_thrust
         self.flow.commit(state.flow, now if real is None else self.flow.predict(state.flow, real[:, None]))
         following = self.flow.predict(state.flow, state.thrust[:, None])
-        power = prediction.scale[:, None] * np.concatenate([now.power[:, :1], following.power], 1)
-        thrust, speed = (
-            np.concatenate([before[:, None], state.thrust[:, None]], 1),
-            np.concatenate([now.speed[:, :1], following.speed], 1),
-        )
-        change = float((power[:, 1] - power[:, 0]).sum()) + state.mismatch.advance(thrust, speed, power)
+        change = state.mismatch.advance(np.array([before, state.thrust]), now, following, prediction.scale)
         state.power += change + float(state.drift.changes(1)[0])
         state.explained_power += change

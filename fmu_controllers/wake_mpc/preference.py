@@ -4,13 +4,35 @@ import numpy as np
 
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.arrays import Floats
+from windfmu.control.compiled_disk import thrust_at
 from windfmu.control.dispatch import foresees_shortfall, preferred_use
 from windfmu.farm import Farm
-from windfmu.farm.coefficients import thrust_from_power
+from windfmu.jit import kernel
 from windfmu.model import ControllerInputs
 from windfmu.physics.disk import wind_power
 
 _ABOVE_FOLLOWER = 10_000.0  # factor on the weight where the plan only shares, and has no error to correct
+
+
+@kernel
+def _thrusts(power_coefficients: Floats) -> Floats:
+    thrust = np.empty(power_coefficients.shape)
+    for i in range(len(thrust)):
+        for t in range(thrust.shape[1]):
+            thrust[i, t] = thrust_at(power_coefficients[i, t])
+    return thrust
+
+
+@kernel
+def pulled(weight: float, damping: Floats, plan: Floats, preferred: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Add the pull towards `preferred`, within the bounds, to the `damping` towards `plan`. Returns the anchor."""
+    anchor = np.empty(plan.shape)
+    for i in range(len(plan)):
+        low, high = lower[i], upper[i]
+        for t in range(plan.shape[1]):
+            damping[i, t] += weight
+            anchor[i, t] = plan[i, t] + weight / damping[i, t] * (min(max(preferred[i, t], low), high) - plan[i, t])
+    return anchor
 
 
 def preferred_thrust(
@@ -21,12 +43,14 @@ def preferred_thrust(
         return None
     upwind = settings.upwind_reserve
     full = inputs.available_power / np.maximum(inputs.efficiency * wind_power(farm, inputs.wind_speed), 1e-9)
-    return thrust_from_power(full[:, None] * preferred_use(farm, inputs, reference, upwind, settings.wake_expansion))
+    return _thrusts(full[:, None] * preferred_use(farm, inputs, reference, upwind, settings.wake_expansion))
 
 
-def pulled(
-    settings: WakeMpcSettings, inputs: ControllerInputs, damping: Floats, plan: Floats, preferred: Floats
-) -> tuple[Floats, Floats]:
-    """The damping and the anchor of a `TrackingProblem` that adds the pull towards `preferred` to that to `plan`."""
-    weight = settings.preference * (1 if inputs.delivered_thrust is None else _ABOVE_FOLLOWER)
-    return damping + weight, plan + weight / (damping + weight) * (preferred - plan)
+def pull_weight(settings: WakeMpcSettings, inputs: ControllerInputs) -> float:
+    return settings.preference * (1 if inputs.delivered_thrust is None else _ABOVE_FOLLOWER)
+
+
+def load_kernels() -> None:
+    """A first step may have no preference."""
+    one, row = np.ones(1), np.ones((1, 1))
+    pulled(1.0, row.copy(), row, _thrusts(row), one, one)

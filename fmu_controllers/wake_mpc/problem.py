@@ -48,15 +48,26 @@ def add_turbine_power(problem: TrackingProblem, i: int, filtered: Floats, power:
 
 
 @kernel
+def filtered_thrust(start: Floats, setpoints: Floats, pole: float) -> Floats:
+    """Eq. 2-20, with `start` as the first column."""
+    count, horizon = setpoints.shape
+    thrust, rise = np.empty((count, horizon + 1)), 1 - pole
+    for i in range(0, count, 2):  # two at a time, since each period waits for the one before
+        j = min(i + 1, count - 1)
+        thrust[i, 0], thrust[j, 0] = c, d = start[i], start[j]
+        for t in range(horizon):
+            c, d = pole * c + rise * setpoints[i, t], pole * d + rise * setpoints[j, t]
+            thrust[i, t + 1], thrust[j, t + 1] = c, d
+    return thrust
+
+
+@kernel
 def farm_power(problem: TrackingProblem, setpoints: Floats) -> Floats:
     """y for these setpoints."""
     count, horizon = setpoints.shape
-    power, filtered = np.zeros(horizon), np.empty(horizon)
+    power, filtered = np.zeros(horizon), filtered_thrust(np.zeros(count), setpoints, problem.pole)
     for i in range(count):
-        c = 0.0
-        for t in range(horizon):
-            c = filtered[t] = problem.pole * c + (1 - problem.pole) * setpoints[i, t]
-        add_turbine_power(problem, i, filtered, power)
+        add_turbine_power(problem, i, filtered[i, 1:], power)
     return power
 
 

@@ -1,5 +1,7 @@
 """How farm power depends on each turbine's thrust, along a predicted trajectory."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from windfmu.arrays import Floats, Ints
@@ -9,17 +11,37 @@ from windfmu.physics.frandsen import Coefficients, WakeGraph, deficit, power
 WEAKEST_PATH = 0.01
 
 
-@kernel
-def _paths(graph: WakeGraph, horizon: int) -> tuple[Ints, Ints, Floats, Ints]:
+class WakePaths(NamedTuple):
     """Every way in which a turbine reaches itself or another within the horizon, parents before children.
 
-    Returns rows of (parent path or -1, last turbine, band), where each turbine's paths begin, each path's
-    share of its last wake, and the bands' delays. Paths of one turbine with equal delays share a band.
+    Paths of one turbine with equal delays share a band.
     """
+
+    graph: WakeGraph
+    horizon: int
+    paths: Ints  # rows of (parent path or -1, last turbine, band)
+    begins: Ints  # where each turbine's paths do
+    shares: Floats  # of each path's last wake
+    first: Ints  # as in a `TrackingProblem`
+    delay: Ints
+
+
+def wake_paths(graph: WakeGraph, horizon: int) -> WakePaths:
+    turbines, by_source = np.arange(len(graph.order) + 1), np.argsort(graph.source, kind="stable")
+    first_out, target = (
+        np.searchsorted(graph.source[by_source], turbines),
+        np.repeat(turbines[:-1], np.diff(graph.first)),
+    )
+    paths, begins, shares, delays = _search(graph, by_source, first_out, target, horizon)
+    return WakePaths(graph, horizon, paths, begins, shares, np.append(paths[begins[:-1], 2], len(delays)), delays)
+
+
+@kernel
+def _search(
+    graph: WakeGraph, by_source: Ints, first_out: Ints, target: Ints, horizon: int
+) -> tuple[Ints, Ints, Floats, Ints]:
+    """Turbine j sheds the wakes by_source[first_out[j] : first_out[j + 1]], and wake w reaches target[w]."""
     count = len(graph.order)
-    by_source = np.argsort(graph.source, kind="mergesort")
-    first_out = np.searchsorted(graph.source[by_source], np.arange(count + 1))
-    target = np.repeat(np.arange(count), np.diff(graph.first))
     paths, shares, strengths, delays = [(0, 0, 0)][:0], [0.0][:0], [0.0][:0], [0][:0]
     begins = np.zeros(count + 1, np.int64)
     for i in range(count):
@@ -45,40 +67,31 @@ def _paths(graph: WakeGraph, horizon: int) -> tuple[Ints, Ints, Floats, Ints]:
 
 @kernel
 def power_bands(
-    graph: WakeGraph, k: Coefficients, speed: Floats, thrust: Floats, thrust_sum: Floats, scale: Floats
+    ways: WakePaths, k: Coefficients, speed: Floats, thrust: Floats, thrust_sum: Floats, scale: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """`first`, `delay` and `gain` of a `TrackingProblem`. Turbine i's power is scale[i] times the model's."""
-    count, horizon = thrust.shape
-    paths, begins, shares, delays = _paths(graph, horizon)
-    gain = np.zeros((len(delays), horizon))
-    longest = np.diff(begins).max()
-    # Derivatives of what leaves each path's last turbine, by the thrust at the path's start.
-    exit_speed, exit_thrust_sum = np.empty((longest, horizon)), np.empty((longest, horizon))
-    for i in range(count):
+    """`first`, `delay` and `gain` of a `TrackingProblem` over the trajectory's last `horizon` periods.
+
+    Turbine i's power is scale[i] times the model's.
+    """
+    graph, horizon, paths, begins, shares, first, delays = ways
+    gain, longest = np.zeros((len(delays), horizon)), 0
+    for i in range(len(scale)):
+        longest = max(longest, begins[i + 1] - begins[i])
+    # Derivatives of what leaves each path's last turbine, by the thrust at the path's start. Row 0 is no path's.
+    exit_speed, exit_thrust_sum = np.zeros((longest + 1, horizon)), np.zeros((longest + 1, horizon))
+    for i in range(len(scale)):
         for p in range(begins[i], begins[i + 1]):
-            parent, j, band = paths[p]
-            here, before, delay = p - begins[i], parent - begins[i], delays[band]
-            v, c, thrust_sums, v0, thrust_sum0 = (
-                speed[j, delay:],
-                thrust[j, delay:],
-                thrust_sum[j, delay:],
-                graph.speed[j],
-                graph.thrust_sum[j],
-            )
-            for t in range(horizon - delay):
-                _, by_v, by_c, by_thrust_sum = deficit(v[t], c[t], thrust_sums[t], v0, thrust_sum0, k)
+            parent, j, band = paths[p, 0], paths[p, 1], paths[p, 2]
+            here, before = 1 + p - begins[i], max(1 + parent - begins[i], 0)
+            start, share, dc = thrust.shape[1] - horizon + delays[band], shares[p], 1.0 * (parent < 0)
+            v, c, thrust_sums = speed[j, start:], thrust[j, start:], thrust_sum[j, start:]
+            v0, thrust_sum0, own_scale = graph.speed[j], graph.thrust_sum[j], scale[j]
+            for t in range(len(v)):
                 _, power_by_v, power_by_c = power(v[t], c[t], v0, k)
-                if parent < 0:
-                    dv, dc, d_thrust_sum = 0.0, 1.0, 1.0
-                else:
-                    dv, dc, d_thrust_sum = (
-                        shares[p] * exit_speed[before, t],
-                        0.0,
-                        shares[p] * exit_thrust_sum[before, t],
-                    )
-                gain[band, t] += scale[j] * (power_by_v * dv + power_by_c * dc)
-                exit_speed[here, t], exit_thrust_sum[here, t] = (
-                    dv - by_v * dv - by_c * dc - by_thrust_sum * d_thrust_sum,
-                    d_thrust_sum,
-                )
-    return np.append(paths[begins[:-1], 2], len(delays)), delays, gain
+                gain[band, t] += own_scale * (power_by_v * share * exit_speed[before, t] + power_by_c * dc)
+            for t in range(len(v)):
+                _, by_v, by_c, by_thrust_sum = deficit(v[t], c[t], thrust_sums[t], v0, thrust_sum0, k)
+                dv, d_thrust_sum = share * exit_speed[before, t], share * exit_thrust_sum[before, t] + dc
+                exit_speed[here, t] = dv - by_v * dv - by_c * dc - by_thrust_sum * d_thrust_sum
+                exit_thrust_sum[here, t] = d_thrust_sum
+    return first, delays, gain

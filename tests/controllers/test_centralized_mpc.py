@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import closed_loop, farm_power, make, plant_inputs, rms
 
-from fmu_controllers.wake_mpc.sensitivity import power_bands
+from fmu_controllers.wake_mpc.sensitivity import power_bands, wake_paths
 from windfmu import UserError
 from windfmu.farm.builtin import builtin_farm
 from windfmu.physics.frandsen import FrandsenFlow, FrandsenSettings
@@ -32,7 +32,8 @@ def test_the_bands_are_the_derivatives_of_farm_power(name, direction, linear):
     thrust, scale = random.uniform(0.2, 0.85, (len(farm), horizon)), random.uniform(0.5, 2, len(farm))
     change = random.normal(0, 1e-6, thrust.shape)
     along = flow.predict(state, thrust)
-    first, delay, gain = power_bands(flow.graph(state), flow.coefficients, along.speed, thrust, along.thrust_sum, scale)
+    paths = wake_paths(flow.graph(state), horizon)
+    first, delay, gain = power_bands(paths, flow.coefficients, along.speed, thrust, along.thrust_sum, scale)
     predicted = np.zeros(horizon)
     for turbine, shift, band in zip(np.repeat(np.arange(len(farm)), np.diff(first)), delay, gain, strict=True):
         predicted[shift:] += (band * change[turbine])[: horizon - shift]

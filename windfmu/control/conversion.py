@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from windfmu.arrays import Floats, clipped
+from windfmu.control.compiled_disk import disk_power, thrust_for_power
 from windfmu.farm import Farm
 from windfmu.model import ControllerInputs, Setpoints, Signal, State
-from windfmu.physics.disk import disk_power, thrust_for_power
 from windfmu.physics.rotor_control import FEATHERED, MIN_PITCH, pitch_and_torque, scheduled_speed
 
 

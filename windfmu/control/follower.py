@@ -85,6 +85,21 @@ def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, t
     return setpoints
 
 
+@kernel
+def _normalized(shares: Floats, even: Floats) -> Floats:
+    """Positive shares that sum to 1. None is below a small part of its share of `even`."""
+    result, total = np.empty(len(shares)), 0.0
+    for share in shares:
+        total += max(share, 0.0)
+    least = _LEAST_SHARE * max(total, 1e-9) / max(even.sum(), 1e-9)
+    for i in range(len(shares)):
+        result[i] = max(shares[i], 0.0, least * even[i])
+    total = max(result.sum(), 1e-300)
+    for i in range(len(shares)):
+        result[i] /= total
+    return result
+
+
 @dataclass
 class Follower(State):
     first_shares: Floats  # those taken over, summing to 1
@@ -92,14 +107,14 @@ class Follower(State):
 
     @classmethod
     def taking_over(cls, power: Floats) -> "Follower":
-        return cls(_normalized(power, np.ones(len(power))))
+        return cls(_normalized(power.astype(float), np.ones(len(power))))
 
     def step(self, outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, aim: Aim, period: float) -> Floats:
         """Setpoints up to `limit`."""
         targets, closing = aim.targets, aim.closing
         ceiling = np.minimum(outlook.ceiling, limit)
         self.handover *= lag_pole(period, _HANDOVER_TIME)
-        shares = self.handover * self.first_shares + (1 - self.handover) * _normalized(shares, ceiling)
+        shares = self.handover * self.first_shares + (1 - self.handover) * _normalized(shares.copy(), ceiling)
         shares = _normalized(shares * (ceiling > 0), ceiling)
         arriving = np.minimum(np.maximum(outlook.obedient + outlook.offset, outlook.least[0]), outlook.most[0]).sum()
         # A large error closes at twice the turbines' own pace. More hurry would magnify what the model has wrong.
@@ -110,9 +125,3 @@ class Follower(State):
         goal = min(max(goal, arriving - aim.fall), arriving + aim.rise)
         target = max(float(targets[1]), 1.0)
         return _setpoints(outlook, target * shares, limit, rated, target, float(goal))
-
-
-def _normalized(shares: Floats, even: Floats) -> Floats:
-    shares = np.maximum(shares, 0.0)
-    shares = np.maximum(shares, even * (_LEAST_SHARE * max(shares.sum(), 1e-9) / max(even.sum(), 1e-9)))
-    return np.asarray(shares / max(shares.sum(), 1e-300))

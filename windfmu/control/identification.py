@@ -7,7 +7,8 @@ is saturated or deaf fits no model, and so favours none.
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from windfmu.physics.disk import lag_pole
 LONGEST_DEAD_TIME = 6.0  # s beyond the declared delay
 _LAGS = np.array([0, 0.4, 0.7, 1, 1.5, 2, 2.5, 3, 4, 5, 6.3, 8, 10, 12.5, 16, 20])  # s
 _RAMPS = np.array([1e3, 0.2, 0.1, 0.07, 0.05, 0.04, 0.03, 0.025, 0.02, 0.017, 0.014, 0.012, 0.01, 0.008, 0.006, 0.004])
+_EACH = -1
 _RECORD, _STRETCH = 120, 12  # samples
 _MOST_TURBINES, _MOST_DELAYS = 8, 12
 _STILL = 3e-4  # of rated power: a smaller change shows nothing
@@ -49,13 +51,25 @@ def moved(power: float, setpoint: float, rise: float, fall: float, ramp: float) 
     return power + min(max(gap * (rise if gap > 0 else fall), -ramp), ramp)
 
 
+@lru_cache(maxsize=8)
+def _candidates(period: float) -> Floats:
+    """Rows for the rise, the fall and the ramp of `Dynamics`."""
+    shares = -np.expm1(-period / np.maximum(_LAGS, 1e-9))
+    return np.array([shares, shares, period * _RAMPS])
+
+
 @kernel
-def _evidence(setpoints: Floats, power: Floats, delay: int, rise: Floats, fall: Floats, ramp: Floats) -> Floats:
+def _evidence(setpoints: Floats, power: Floats, delay: int, candidates: Floats, choice: tuple[int, ...]) -> Floats:
     """How well each candidate explains the changes of power, over stretches that each start from a measurement.
 
     `power` is [turbine, sample], and NaN where there is none. `setpoints` starts earlier, by the longest delay.
+    `choice` has the place of each parameter, or `_EACH` for those that run through their candidates.
     """
-    count, lead = len(rise), setpoints.shape[1] - power.shape[1]
+    count, lead, tried = candidates.shape[1], setpoints.shape[1] - power.shape[1], candidates.copy()
+    for axis in range(3):
+        for c in range(count if choice[axis] != _EACH else 0):
+            tried[axis, c] = candidates[axis, choice[axis]]
+    rise, fall, ramp = tried[0], tried[1], tried[2]
     total, model, before, misses = np.zeros(count), np.empty(count), np.empty(count), np.empty(count)
     for i in range(len(power)):
         begun, last, changes = -1, 0.0, 0.0
@@ -117,7 +131,8 @@ class Identification(State):
 
     @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(*(float(values[place]) for values, place in zip(self._candidates(), self.choice, strict=True)))
+        candidate, (rise, fall, ramp) = _candidates(self.period).item, self.choice
+        return Dynamics(candidate(0, rise), candidate(1, fall), candidate(2, ramp))
 
     def observe(self, power: Floats, fitting: bool) -> bool:
         """Take in a measurement, with NaN where there is none. Says whether the model has changed."""
@@ -135,27 +150,22 @@ class Identification(State):
     def record(self, setpoints: Floats) -> None:
         self.setpoints[:, -1] = setpoints[self.watched]
 
-    def _candidates(self) -> Floats:
-        shares = -np.expm1(-self.period / np.maximum(_LAGS, 1e-9))
-        return np.array([shares, shares, self.period * _RAMPS])
-
     def _refit(self) -> bool:
         """Search along one parameter at a time, for each delay. Then undo each change that the record does not need."""
-        candidates, places = self._candidates(), np.arange(len(_LAGS))
         power = np.ascontiguousarray(self.power[:, -self.samples :])
         setpoints = np.ascontiguousarray(self.setpoints[:, -self.samples - self.longest_delay :])
 
-        def scores(delay: int, *choice: Any) -> Floats:
-            rise, fall, ramp = (values[0 * places + place] for values, place in zip(candidates, choice, strict=True))
-            return _evidence(setpoints, power, delay, rise, fall, ramp)
+        def scores(delay: int, *choice: int) -> Floats:
+            return _evidence(setpoints, power, delay, _candidates(self.period), choice)
 
         def refined(
             delay: int, choice: tuple[int, ...], lines: tuple[tuple[int, ...], ...]
         ) -> tuple[float, int, tuple[int, ...]]:
             for line in lines:
-                along = scores(delay, *(places if axis in line else place for axis, place in enumerate(choice)))
-                choice = tuple(int(along.argmax()) if axis in line else place for axis, place in enumerate(choice))
-            return float(along.max()), delay, choice
+                along = scores(delay, *(_EACH if axis in line else place for axis, place in enumerate(choice)))
+                best = int(along.argmax())
+                choice = tuple(best if axis in line else place for axis, place in enumerate(choice))
+            return float(along[best]), delay, choice
 
         stride = -(-(self.longest_delay + 1) // _MOST_DELAYS)
         delays = {
@@ -171,7 +181,7 @@ class Identification(State):
         present = float(scores(self.delay, *self.choice)[0])
         margin = _CLEAR_GAIN * len(power) + _CLEAR_SHARE * best
         for axis in (0, 1) if best > margin else ():  # a lag has been seen once the record tells its candidates apart
-            seen = float(np.ptp(scores(delay, *choice[:axis], places, *choice[axis + 1 :]))) / (_SURE * len(power))
+            seen = float(np.ptp(scores(delay, *choice[:axis], _EACH, *choice[axis + 1 :]))) / (_SURE * len(power))
             self.confidence[axis] = min(max(seen, self.confidence[axis]), 1.0)
         if best < present + margin:
             return False

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from windfmu.arrays import Floats
+from windfmu.control.compiled_disk import available_power, disk_power, thrust_for_power
 from windfmu.control.dispatch import PlannedUse
 from windfmu.farm import Farm
 from windfmu.model import ControllerInputs, Response, State
-from windfmu.physics.disk import available_power, disk_power, lag_pole, thrust_for_power
+from windfmu.physics.disk import lag_pole
 
 _LAG = 5.0  # s, as in the papers
 

@@ -4,12 +4,13 @@ Beside each turbine runs an obedient one, with the identified response. A turbin
 only then does its power count as evidence against the available power. One that stays above it is deaf or at a floor.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from windfmu.arrays import Bools, Floats
+from windfmu.control.compiled_disk import available_power
 from windfmu.control.follower import Outlook
 from windfmu.control.identification import Dynamics, Identification, moved
 from windfmu.control.wind_filter import MEAN_TIME, WindFilter
@@ -17,7 +18,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.jit import kernel
 from windfmu.model import ControllerSettings, Response, State
-from windfmu.physics.disk import available_power, lag_pole, rotor_efficiency, wind_power
+from windfmu.physics.disk import lag_pole, rotor_efficiency, wind_power
 from windfmu.physics.power_curve import curve_power
 
 _LONGEST_HOLD = 10.0  # s for which unchanged readings are taken for old ones
@@ -53,31 +54,145 @@ class PowerEstimate(State):
 
 
 @kernel
-def _advanced(power: Floats, setpoints: Floats, rise: float, fall: float, ramp: Floats) -> Floats:
-    """After `setpoints[age, turbine]`, the oldest first."""
-    power = power.copy()
-    for age in range(len(setpoints) - 1, -1, -1):
-        for i in range(len(power)):
-            power[i] = moved(power[i], setpoints[age, i], rise, fall, ramp[i])
-    return power
+def _towards(value: float, goal: float, elapsed: float, time_constant: float) -> float:
+    return goal + math.exp(-elapsed / time_constant) * (value - goal)
+
+
+@kernel
+def _take_reading(power: Floats, last: Floats, trend: Floats, mean: Floats, elapsed: float, period: float) -> None:
+    for i in range(len(power)):
+        trend[i] = _towards(trend[i], (power[i] - last[i]) * period / elapsed, elapsed, _TREND_TIME)
+        mean[i] = _towards(mean[i], power[i], elapsed, MEAN_TIME)
+
+
+@kernel
+def _sort_gaps(
+    gaps: Floats,
+    models: tuple[Floats, Floats, Floats],
+    unknown: tuple[float, float],
+    tolerance: float,
+    under_way: Floats,
+    rated: Floats,
+    trim_pole: float,
+    offset: Floats,
+) -> Floats:
+    """Returns who strays, and trims the `offset` of the others. `models` are the obedient, lowest and highest power."""
+    (obedient, lowest, highest), straying = models, np.zeros(len(gaps))
+    for i, gap in enumerate(gaps):
+        # A lag not yet seen could explain some of the gap.
+        below, above = unknown[0] * (lowest[i] - obedient[i]), unknown[1] * (highest[i] - obedient[i])
+        beyond = gap - min(max(gap, below), above)
+        goal = beyond if above - below > _LARGE_STEP * rated[i] else gap  # its lag must not wind the offset up
+        if abs(beyond) > tolerance * rated[i] + _MODEL_ERROR * under_way[i]:
+            straying[i], goal = np.sign(gap), 0.0
+        offset[i] = goal + trim_pole * (offset[i] - goal)
+    return straying
+
+
+@kernel
+def _weigh_evidence(
+    recent: tuple[Floats, Floats],
+    mean: tuple[Floats, Floats],
+    straying: Floats,
+    sound: Bools,
+    rated: Floats,
+    described: Floats,
+    efficiency: Floats,
+    farm_efficiency: float,
+    elapsed: float,
+) -> float:
+    """Saturation shows what a turbine can give, and giving more shows that it can. Without either, its efficiency
+    returns to what the others have shown.
+
+    `recent` and `mean` are each a power and its Betz limit. Updates `efficiency`, and returns the farm's.
+    """
+    (power, betz), (mean_power, mean_betz), evidence = recent, mean, np.zeros(len(rated))
+    for i in range(len(rated)):
+        saturated = straying[i] < 0 and power[i] < 0.98 * rated[i]
+        shown = power[i] / betz[i] if saturated else _UNTRIED * mean_power[i] / mean_betz[i]
+        if sound[i] and (saturated or shown > efficiency[i]):
+            shown = min(max(shown, 0.7 * efficiency[i]), 1.3 * efficiency[i])
+            evidence[i] = shown / described[i]
+            efficiency[i] = min(max(_towards(efficiency[i], shown, elapsed, _LEARNING_TIME), 0.1), 3.0)
+        else:
+            efficiency[i] = _towards(efficiency[i], farm_efficiency * described[i], elapsed, _FORGETTING_TIME)
+    total, count = 0.0, 0
+    for shown in evidence:
+        total, count = total + shown, count + (shown > 0)
+    return (
+        _towards(farm_efficiency, total / count, elapsed * count / len(rated), _LEARNING_TIME)
+        if count
+        else farm_efficiency
+    )
+
+
+@kernel
+def _on_arrival(
+    dynamics: Dynamics,
+    sent: Floats,
+    obedient: Floats,
+    rated: Floats,
+    straying: Floats,
+    power: Floats,
+    trend: Floats,
+    ahead: tuple[float, float],
+    ceiling: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The obedient power, least, most and ceiling of an `Outlook`, once the setpoints `sent` have arrived.
+
+    A turbine that strays goes on by `ahead` periods of its trend.
+    """
+    (rise, fall, ramp), obedient, ceiling = dynamics, obedient.copy(), ceiling.copy()
+    least, most = np.empty((2, len(rated))), np.empty((2, len(rated)))
+    for i in range(len(rated)):
+        for age in range(len(sent) - 1, -1, -1):
+            obedient[i] = moved(obedient[i], sent[age, i], rise, fall, ramp * rated[i])
+        for time in range(2):
+            going_on = max(power[i] + ahead[time] * trend[i], 0.0)
+            least[time, i], most[time, i] = going_on * (straying[i] > 0), going_on if straying[i] < 0 else np.inf
+        ceiling[i] = max(ceiling[i], going_on if straying[i] < 0 and ceiling[i] > 0 else 0.0)
+    return obedient, least, most, ceiling
+
+
+@kernel
+def _advance(
+    dynamics: Dynamics,
+    slowest: Dynamics,
+    sent: Floats,
+    delay: int,
+    rated: Floats,
+    models: tuple[Floats, Floats, Floats],
+) -> None:
+    """Move the obedient, the lowest and the highest power on by one period."""
+    (rise, fall, ramp), (obedient, lowest, highest) = dynamics, models
+    for i in range(len(rated)):
+        least = most = sent[0, i]
+        for age in range(len(sent)):
+            least, most = min(least, sent[age, i]), max(most, sent[age, i])
+        obedient[i] = moved(obedient[i], sent[delay, i], rise, fall, ramp * rated[i])
+        lowest[i] = min(moved(lowest[i], least, slowest.rise, slowest.fall, slowest.ramp * rated[i]), obedient[i])
+        highest[i] = max(moved(highest[i], most, slowest.rise, slowest.fall, slowest.ramp * rated[i]), obedient[i])
 
 
 class PowerEstimator:
     def __init__(self, farm: Farm, settings: ControllerSettings, trim_scale: float = 1.0) -> None:
         self.farm, self.settings, self._trim_scale = farm, settings, trim_scale
         slowest = 1 - lag_pole(settings.period, _SLOWEST_LAG)
-        self._slowest = slowest, slowest, _SLOWEST_RAMP * settings.period * farm.rated_power
-        self._described = rotor_efficiency(farm)
+        self._slowest = Dynamics(slowest, slowest, _SLOWEST_RAMP * settings.period)
+        self._described, self._any_curve = rotor_efficiency(farm), bool(farm.has_curve.any())
+        self._betz_at_unit_speed, self._least_betz = BETZ_POWER * wind_power(farm, 1.0), 0.01 * farm.rated_power
 
     def start(self, power: Floats, wind: WindFilter) -> PowerEstimate:
         """Take the farm as settled, and the turbines as described unless they give more."""
-        period = self.settings.period
+        period, power = self.settings.period, power.astype(float)
         found = Identification.settled(power / self.farm.rated_power, period, self.settings.actuation_delay)
         sent = np.tile(power, (found.longest_delay + 1, 1))
         shown = float(np.median(power / self._betz(wind.now) / self._described))
         factor = min(max(shown, 1.0), 4.0)
         powers, zeros = np.tile(power, (5, 1)), np.zeros((4, len(power)))
-        return PowerEstimate(found, sent, *powers, *zeros, factor * self._described, factor)  # type: ignore[call-arg]
+        state = PowerEstimate(found, sent, *powers, *zeros, factor * self._described, factor)  # type: ignore[call-arg]
+        self.record(state, power)  # which changes nothing, and compiles before the first step
+        return state
 
     def response(self, state: PowerEstimate) -> Response:
         if not self.settings.identify_response:
@@ -96,7 +211,9 @@ class PowerEstimator:
         """Learn from this period's measurements. `sound` marks the turbines whose values were not replaced."""
         period, found = self.settings.period, state.identification
         state.age += 1
-        unchanged = found.samples > 0 and not wind.change.any() and bool(((power == state.power) | ~sound).all())
+        unchanged = (
+            found.samples > 0 and not np.count_nonzero(wind.change) and bool(((power == state.power) | ~sound).all())
+        )
         held = unchanged and state.age * period < _LONGEST_HOLD
         shown = np.where(sound & running & (not held), power / self.farm.rated_power, np.nan)
         if found.observe(shown, self.settings.identify_response):
@@ -106,18 +223,24 @@ class PowerEstimator:
         if held:
             return
         elapsed, state.age = state.age * period, 0
-        state.trend = _towards(state.trend, (power - state.power) * period / elapsed, elapsed, _TREND_TIME)
-        state.power, state.mean_power = power, _towards(state.mean_power, power, elapsed, MEAN_TIME)
+        _take_reading(power, state.power, state.trend, state.mean_power, elapsed, period)
+        state.power, rated = power, self.farm.rated_power
         believed = available_power(self.farm, wind.recent, self.efficiency(state, wind.recent)) * running
         self._compare(state, believed, running, elapsed)
-        self._weigh_evidence(state, wind, sound & (believed > 0.02 * self.farm.rated_power), elapsed)
+        recent, mean = (power, self._betz(wind.recent)), (state.mean_power, self._betz(wind.mean))
+        state.farm_efficiency = _weigh_evidence(
+            recent, mean, state.straying, sound & (believed > 0.02 * rated), rated, self._described,
+            state.efficiency, state.farm_efficiency, elapsed,
+        )  # fmt: skip
 
     def _compare(self, state: PowerEstimate, believed: Floats, running: Bools, elapsed: float) -> None:
         """Set each turbine beside its model. A large gap means that it strays, and a small one is an offset."""
         rated, (lag, delay) = self.farm.rated_power, self.response(state)
-        unknown = [(1 - seen) * self.settings.identify_response for seen in state.identification.confidence]
+        rise, fall = ((1.0 - seen) * self.settings.identify_response for seen in state.identification.confidence)
         gap = (state.power - state.obedient) * running
-        usual = float(np.sort(np.abs(gap / rated)[running])[running.sum() // 4]) if running.any() else 0.0
+        sizes = np.abs(gap / rated)[running]
+        sizes.sort()
+        usual = float(sizes[len(sizes) // 4]) if len(sizes) else 0.0
         if usual < state.scatter or state.obedient.sum() < 0.85 * believed.sum():  # else most may be saturated
             state.scatter = _towards(
                 state.scatter, usual, elapsed, _SCATTER_RISE if usual > state.scatter else _SCATTER_FALL
@@ -125,52 +248,28 @@ class PowerEstimator:
         state.under_way = np.maximum(
             np.abs(state.sent[delay] - state.obedient), lag_pole(elapsed, lag) * state.under_way
         )
-        # A lag not yet seen could explain some of the gap.
-        below, above = unknown[0] * (state.lowest - state.obedient), unknown[1] * (state.highest - state.obedient)
-        beyond = gap - np.minimum(np.maximum(gap, below), above)
-        strays = np.abs(beyond) > (_TOLERANCE + _SCATTERS * state.scatter) * rated + _MODEL_ERROR * state.under_way
-        state.straying = np.sign(gap) * strays
-        gap = np.where(above - below > _LARGE_STEP * rated, beyond, gap)  # its lag must not wind the offset up
-        trim_time = 2 * (1 + delay) * self.settings.period + max(unknown) * _CAUTIOUS_TRIM
-        state.offset = _towards(state.offset, gap * ~strays, elapsed * self._trim_scale, trim_time)
-
-    def _weigh_evidence(self, state: PowerEstimate, wind: WindFilter, sound: Bools, elapsed: float) -> None:
-        """Saturation shows what a turbine can give, and giving more shows that it can. Without either, its efficiency
-        returns to what the others have shown."""
-        saturated = (state.straying < 0) & (state.power < 0.98 * self.farm.rated_power)
-        shown = np.where(
-            saturated, state.power / self._betz(wind.recent), _UNTRIED * state.mean_power / self._betz(wind.mean)
-        )
-        evident = sound & (saturated | (shown > state.efficiency))
-        usual = _towards(state.efficiency, state.farm_efficiency * self._described, elapsed, _FORGETTING_TIME)
-        if evident.any():
-            shown = np.clip(shown, 0.7 * state.efficiency, 1.3 * state.efficiency)
-            common = float(np.mean((shown / self._described)[evident]))
-            state.farm_efficiency = _towards(state.farm_efficiency, common, elapsed * evident.mean(), _LEARNING_TIME)
-            usual = np.where(
-                evident, np.clip(_towards(state.efficiency, shown, elapsed, _LEARNING_TIME), 0.1, 3.0), usual
-            )
-        state.efficiency = usual
+        trim_time = 2 * (1 + delay) * self.settings.period + max(rise, fall) * _CAUTIOUS_TRIM
+        state.straying = _sort_gaps(
+            gap, (state.obedient, state.lowest, state.highest), (rise, fall), _TOLERANCE + _SCATTERS * state.scatter,
+            state.under_way, rated, lag_pole(elapsed * self._trim_scale, trim_time), state.offset,
+        )  # fmt: skip
 
     def outlook(self, state: PowerEstimate, ceiling: Floats) -> Outlook:
-        (rise, fall, ramp), delay = (dynamics := self.dynamics(state)), self.response(state).delay
-        obedient = _advanced(state.obedient, state.sent[:delay], rise, fall, ramp * self.farm.rated_power)
+        dynamics, delay = self.dynamics(state), self.response(state).delay
         fade = lag_pole(self.settings.period, _TREND_FADING)
-        ahead = fade * (1 - fade ** (state.age + delay + np.arange(2)[:, None])) / (1 - fade)
-        going_on, saturated = np.maximum(state.power + ahead * state.trend, 0.0), state.straying < 0
-        ceiling = np.maximum(ceiling, going_on[1] * (saturated & (ceiling > 0)))
-        least, most = going_on * (state.straying > 0), np.where(saturated, going_on, np.inf)
+        first, second = (fade * (1 - fade ** (state.age + delay + later)) / (1 - fade) for later in range(2))
+        obedient, least, most, ceiling = _on_arrival(
+            dynamics, state.sent[:delay], state.obedient, self.farm.rated_power,
+            state.straying, state.power, state.trend, (first, second), ceiling,
+        )  # fmt: skip
         return Outlook(dynamics, obedient, state.offset, least, most, ceiling, state.power)
 
     def record(self, state: PowerEstimate, setpoints: Floats) -> None:
         """Advance by one period under these setpoints."""
-        (rise, fall, ramp), delay, rated = self.dynamics(state), self.response(state).delay, self.farm.rated_power
+        rated, models = self.farm.rated_power, (state.obedient, state.lowest, state.highest)
         state.identification.record(setpoints / rated)
-        state.sent = np.vstack([setpoints, state.sent[:-1]])
-        state.obedient = _advanced(state.obedient, state.sent[delay : delay + 1], rise, fall, ramp * rated)
-        least, most = state.sent.min(axis=0, keepdims=True), state.sent.max(axis=0, keepdims=True)
-        state.lowest = np.minimum(_advanced(state.lowest, least, *self._slowest), state.obedient)
-        state.highest = np.maximum(_advanced(state.highest, most, *self._slowest), state.obedient)
+        state.sent = np.concatenate([setpoints[None], state.sent[:-1]])
+        _advance(self.dynamics(state), self._slowest, state.sent, self.response(state).delay, rated, models)
 
     def efficiency(self, state: PowerEstimate, wind_speed: Floats) -> Floats:
         return state.efficiency * self._shape(wind_speed)
@@ -178,19 +277,11 @@ class PowerEstimator:
     def _shape(self, wind_speed: Floats) -> Floats | float:
         """The user's power curve over the rotor table's best. At rated power the curve says nothing of the rotor."""
         farm = self.farm
-        if not farm.has_curve.any():
+        if not self._any_curve:
             return 1.0
         curve = curve_power(farm, wind_speed)
         shape = curve / np.maximum(self._described * BETZ_POWER * wind_power(farm, wind_speed), 1.0)
         return np.where(farm.has_curve, np.maximum(shape, np.where(curve < 0.999 * farm.rated_power, 1e-3, 1.0)), 1.0)
 
     def _betz(self, wind_speed: Floats) -> Floats:
-        return np.asarray(
-            np.maximum(
-                BETZ_POWER * wind_power(self.farm, wind_speed) * self._shape(wind_speed), 0.01 * self.farm.rated_power
-            )
-        )
-
-
-def _towards(value: Any, goal: Any, elapsed: float, time_constant: float) -> Any:
-    return goal + lag_pole(elapsed, time_constant) * (value - goal)
+        return np.maximum(self._betz_at_unit_speed * wind_speed**3 * self._shape(wind_speed), self._least_betz)

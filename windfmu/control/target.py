@@ -6,10 +6,10 @@ from itertools import accumulate
 
 import numpy as np
 
+from windfmu.control.compiled_disk import available_power
 from windfmu.control.forecast import Trend
 from windfmu.farm import Farm
 from windfmu.model import ControllerInputs, ControllerSettings, State
-from windfmu.physics.disk import available_power
 
 # Wakes and rotors store enough energy to pass the available power for a while, but not by this factor.
 _OUT_OF_REACH = 1.25
@@ -63,9 +63,11 @@ class Target(State):
         assert self.reference is not None
         aim = self._ramp(settings, inputs, farm_power, predictive)
         reach = _OUT_OF_REACH * max(float(inputs.available_power.sum()), farm_power)
-        unwaked = available_power(farm, inputs.wind_speed.max(), inputs.efficiency).sum()
         inputs.power_reference = min(max(aim + self.droop, 0.0), reach)
-        inputs.preview = np.minimum(np.maximum(inputs.preview + self.droop, 0.0), max(reach, _OUT_OF_REACH * unwaked))
+        inputs.preview = np.maximum(inputs.preview + self.droop, 0.0)
+        if inputs.preview.max(initial=0.0) > reach:
+            unwaked = available_power(farm, inputs.wind_speed.max(), inputs.efficiency).sum()
+            inputs.preview = np.minimum(inputs.preview, max(reach, _OUT_OF_REACH * unwaked))
         if self.reference < given < math.inf or self.power > reach:
             return f"The reference, {given:g} W, is far above the available power. It is limited."
         return (

@@ -6,20 +6,20 @@ in farm power far better. No candidate is slower than declared: noise in a close
 one is the unsafe mistake.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from windfmu.arrays import Bools, Floats
+from windfmu.control.compiled_disk import available_power, disk_power, power_at, thrust_for_power
 from windfmu.control.follower import Outlook
 from windfmu.control.identification import Dynamics
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust
 from windfmu.jit import kernel
 from windfmu.model import ControllerSettings, Response, State
-from windfmu.physics.disk import available_power, lag_pole, rotor_efficiency, thrust_for_power, wind_power
+from windfmu.physics.disk import lag_pole, rotor_efficiency, wind_power
 from windfmu.physics.power_curve import Disks, curve_power
 
 _LAGS = (1.0, 0.6, 0.35, 0.15, 0.0)  # of the candidates, over the declared one
@@ -58,21 +58,17 @@ class ThrustEstimate(State, formerly={"ResponseState": "ThrustEstimate", "follow
 
 
 @kernel
-def _expected(thrust: float, flow: float, most: float) -> float:
-    """A disk's power, where `flow` is that at a power coefficient of 1."""
-    thrust = min(max(thrust, 0.0), 1.0)
-    return min(flow * thrust * (0.5 + 0.5 * math.sqrt(1 - thrust)), most)
-
-
-@kernel
 def _mismatch(thrust: Floats, flow: Floats, most: Floats, power: Floats) -> Floats:
-    """Measured minus predicted farm power, for each candidate's `thrust[delay, lag, turbine]`."""
+    """Measured minus predicted farm power, for each candidate's `thrust[delay, lag, turbine]`.
+
+    `flow` is the power at a power coefficient of 1.
+    """
     mismatch = np.empty(thrust.shape[:2])
     for delay in range(thrust.shape[0]):
         for lag in range(thrust.shape[1]):
             total = 0.0
             for i in range(len(power)):
-                total += power[i] - _expected(thrust[delay, lag, i], flow[i], most[i])
+                total += power[i] - min(flow[i] * power_at(thrust[delay, lag, i]), most[i])
             mismatch[delay, lag] = total
     return mismatch
 
@@ -83,17 +79,50 @@ def _learnt(
 ) -> Floats:
     learnt = efficiency.copy()
     for i in range(len(power)):
-        expected = _expected(thrust[i], flow[i], most[i])
+        expected = min(flow[i] * power_at(thrust[i]), most[i])
         if expected > 0.01 * rated[i] and thrust[i] > 0.1:
             surplus = min(max(power[i] / expected - 1, -0.3), 0.3)
             learnt[i] = min(max(learnt[i] * (1 + rate[i] * surplus), 0.2), 3.0)
     return learnt
 
 
+@kernel
+def _record(setpoints: Floats, lagged: Floats, newest: Floats, poles: Floats) -> None:
+    """Move both histories on by one period."""
+    for age in range(len(setpoints) - 1, -1, -1):
+        for i in range(len(newest)):
+            setpoints[age, i] = setpoints[age - 1, i] if age else newest[i]
+            for lag, pole in enumerate(poles):
+                lagged[age, lag, i] = (
+                    lagged[age - 1, lag, i] if age else newest[i] + pole * (lagged[0, lag, i] - newest[i])
+                )
+
+
+@kernel
+def _best_candidate(
+    score: Floats, trivial: float, samples: int, delay: int, lag: int, declared: int
+) -> tuple[int, int]:
+    """The delay and the lag to use in place of these.
+
+    The fewer the samples, the more likely a candidate wins by chance. A shorter lag alone is the safe mistake, and the
+    way back to the first response is the easiest.
+    """
+    best, lowest = (delay, lag), score[delay, lag] + trivial**2
+    for other_delay in range(score.shape[0]):
+        for other_lag in range(score.shape[1]):
+            base = _BETTER if other_delay == declared and other_lag == 0 else _CLEARLY_BETTER
+            doubt = 3 if other_delay == delay and other_lag > lag else 12
+            handicapped = (score[other_delay, other_lag] + trivial**2) / base ** (1 + doubt / samples)
+            if handicapped < lowest:
+                best, lowest = (other_delay, other_lag), handicapped
+    return best
+
+
 class ThrustEstimator:
     def __init__(self, farm: Farm, settings: ControllerSettings) -> None:
         self.farm, self.settings = farm, settings
         self._disks, self._trivial = Disks(farm), _TRIVIAL * float(farm.rated_power.sum())
+        self._any_curve = bool(farm.has_curve.any())
         self._poles = np.array([lag_pole(settings.period, lag * settings.time_constant) for lag in _LAGS])
 
     def start(self, power: Floats, wind_speed: Floats, real_rotors: bool) -> ThrustEstimate:
@@ -105,11 +134,13 @@ class ThrustEstimator:
                 self.farm.has_curve, 1.0, rotor_efficiency(self.farm) * BETZ_POWER / power_from_thrust(best)
             )
         shape = self._disks.efficiency(wind_speed)
-        betz = np.maximum(shape * BETZ_POWER * wind_power(self.farm, wind_speed), 0.01 * self.farm.rated_power)
+        betz = np.maximum(
+            shape * disk_power(self.farm, wind_speed, np.array(BETZ_THRUST)), 0.01 * self.farm.rated_power
+        )
         efficiency = np.clip(np.maximum(efficiency, power / betz), 0.2, 3.0)
         thrust = thrust_for_power(self.farm, wind_speed, power / (efficiency * shape))
         ages = self.settings.actuation_delay + _EXTRA_DELAYS + 1
-        return ThrustEstimate(
+        state = ThrustEstimate(
             efficiency=efficiency,
             thrust=thrust,
             thrust_setpoints=np.tile(thrust, (ages, 1)),
@@ -118,21 +149,24 @@ class ThrustEstimator:
             score=np.zeros((ages, len(_LAGS))),
             delay=self.settings.actuation_delay,
         )
+        self.record(state, thrust)  # these change nothing, and compile before the first step
+        _best_candidate(state.score, self._trivial, 1, 0, 0, 0)
+        return state
 
     def response(self, state: ThrustEstimate) -> Response:
         return Response(_LAGS[state.lag] * self.settings.time_constant, state.delay)
 
     def expected_power(self, state: ThrustEstimate, wind_speed: Floats, thrust: Floats | None = None) -> Floats:
-        disk = wind_power(self.farm, wind_speed) * power_from_thrust(state.thrust if thrust is None else thrust)
+        disk = disk_power(self.farm, wind_speed, state.thrust if thrust is None else thrust)
         return np.minimum(self.efficiency(state, wind_speed) * disk, self.available(state, wind_speed))
 
     def efficiency(self, state: ThrustEstimate, wind_speed: Floats) -> Floats:
-        return state.efficiency * self._disks.efficiency(wind_speed)
+        return state.efficiency * self._disks.efficiency(wind_speed) if self._any_curve else state.efficiency.copy()
 
     def available(self, state: ThrustEstimate, wind_speed: Floats) -> Floats:
         farm = self.farm
         most = available_power(farm, wind_speed, self.efficiency(state, wind_speed))
-        if farm.has_curve.any():
+        if self._any_curve:
             return np.where(farm.has_curve, np.minimum(state.efficiency * curve_power(farm, wind_speed), most), most)
         return most
 
@@ -160,11 +194,9 @@ class ThrustEstimator:
 
     def record(self, state: ThrustEstimate, thrust: Floats) -> None:
         """Advance by one period under these setpoints."""
-        poles = self._poles
-        _push(state.thrust_setpoints, thrust)
-        _push(state.lagged_thrust, thrust + poles[:, None] * (state.lagged_thrust[0] - thrust))
-        pole = poles[state.lag]
-        state.thrust = pole * state.thrust + (1 - pole) * state.thrust_setpoints[state.delay]
+        _record(state.thrust_setpoints, state.lagged_thrust, thrust, self._poles)
+        arriving = state.thrust_setpoints[state.delay]
+        state.thrust = arriving + self._poles[state.lag] * (state.thrust - arriving)
 
     def _rank_candidates(self, state: ThrustEstimate, mismatch: Floats, running: int) -> None:
         change, state.mismatch = mismatch - state.mismatch, mismatch
@@ -178,18 +210,6 @@ class ThrustEstimator:
             return
         state.samples += 1
         state.score = _SCORE_MEMORY * state.score + (1 - _SCORE_MEMORY) * change**2
-        score = state.score + self._trivial**2
-        # The fewer the samples, the more likely a candidate wins by chance. A shorter lag alone is the safe mistake,
-        # and the way back to the first response is the easiest.
-        needed = np.full(score.shape, _CLEARLY_BETTER ** (1 + 12 / state.samples))
-        needed[state.delay, state.lag + 1 :] = _CLEARLY_BETTER ** (1 + 3 / state.samples)
-        home = (self.settings.actuation_delay, 0)
-        needed[home] = _BETTER ** (1 + 12 / state.samples)
-        delay, lag = divmod(int((score / needed).argmin()), len(_LAGS))
-        if score[delay, lag] < needed[delay, lag] * score[state.delay, state.lag]:
-            state.delay, state.lag = int(delay), int(lag)
-
-
-def _push(history: Floats, newest: Floats) -> None:
-    history[1:] = history[:-1]
-    history[0] = newest
+        state.delay, state.lag = _best_candidate(
+            state.score, self._trivial, state.samples, state.delay, state.lag, self.settings.actuation_delay
+        )

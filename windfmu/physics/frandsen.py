@@ -151,14 +151,16 @@ def _propagate(
                 speed[i, t] -= share * (1 - past_exit[j, column])
                 thrust_sum[i, t] += share * past_thrust_sum[j, column]
                 column = column + 1 if column + 1 < ring else 0
-            for t in range(delay, steps):
-                speed[i, t] -= share * (1 - exit_speed[j, t - delay])
-                thrust_sum[i, t] += share * thrust_sum[j, t - delay]
+            late = np.uint64(delay)  # unsigned, so that numba makes no test for a negative index
+            for t in range(np.uint64(max(steps - delay, 0))):
+                speed[i, late + t] -= share * (1 - exit_speed[j, t])
+                thrust_sum[i, late + t] += share * thrust_sum[j, t]
         v0, thrust_sum0 = graph.speed[i], graph.thrust_sum[i]
         for t in range(steps):
             v, c = speed[i, t], thrust[i, t]
             exit_speed[i, t] = min(max(v - deficit(v, c, thrust_sum[i, t], v0, thrust_sum0, k)[0], 0.02), 1.5)
-            output[i, t] = power(v, c, v0, k)[0]
+        for t in range(steps):
+            output[i, t] = power(speed[i, t], thrust[i, t], v0, k)[0]
     return speed, thrust_sum, exit_speed, output
 
 
