@@ -30,7 +30,7 @@ from windfmu.farm.builtin import builtin_farm, grid
 FARMS = {10: builtin_farm("rows-10"), 64: builtin_farm("rows-64"), 1000: grid(40, 25, 630, 504, 90, air_density=1.2)}
 STEPS = {10: 400, 64: 300, 1000: 25}
 START_UP = 5
-TURNS = 7
+TURN, RUNS = 20, 5  # steps that a child takes at a time, and repetitions of each closed loop
 
 
 class SideBySide:
@@ -59,17 +59,21 @@ def compare_solvers(turbines, linearization):
 
 
 def time_steps(checkout):
-    """A child's part: for each line of input, one closed loop, and a line with the time of each step."""
+    """A child's part: each line of input asks for a turn of one closed loop, and gets the times of its steps."""
     if not Path(windfmu.__file__).is_relative_to(checkout):
         raise SystemExit(f"{checkout} holds no windfmu.")
     step, times = Supervisor.step, []
 
     def timed(supervisor, measured):
+        if times and len(times) % TURN == 0:
+            input()
         started = time.process_time()
         command = step(supervisor, measured)
         times.append(time.process_time() - started)
         if command.status == 2:
             raise SystemExit(f"The controller of {checkout} fell back.")
+        if len(times) % TURN == 0:
+            print(json.dumps(times[-TURN:]), flush=True)
         return command
 
     Supervisor.step = timed
@@ -81,7 +85,6 @@ def time_steps(checkout):
         plant = make("frandsen", farm, actuation=actuation, initial_thrust_coefficient=thrust)
         times.clear()
         closed_loop(controller, plant, reference, steps=STEPS[turbines])
-        print(json.dumps(times[START_UP:]), flush=True)
 
 
 def start_child(checkout):
@@ -92,12 +95,12 @@ def start_child(checkout):
 
 
 def compare_steps(children, turbines, actuation):
-    """Each step counts with its median over the turns."""
-    order, turns = json.dumps([turbines, actuation, regulation(STEPS[turbines] + 160).tolist()]), []
-    for child in children * TURNS:
+    """Each step counts with its median over the runs."""
+    order, times = json.dumps([turbines, actuation, regulation(STEPS[turbines] + 160).tolist()]), []
+    for child in children * (RUNS * STEPS[turbines] // TURN):
         print(order, file=child.stdin, flush=True)
-        turns.append(json.loads(child.stdout.readline() or sys.exit("A child process failed.")))
-    ours, theirs = (1e3 * np.median(turns[first::2], axis=0) for first in (0, 1))
+        times.append(json.loads(child.stdout.readline() or sys.exit("A child process failed.")))
+    ours, theirs = (1e3 * np.median(np.reshape(times[first::2], (RUNS, -1)), axis=0)[START_UP:] for first in (0, 1))
     figures = [(average(ours), average(theirs), average(ours) / average(theirs)) for average in (np.median, np.mean)]
     return str(turbines), actuation, *(f"{figure:.2f}" for figure in np.ravel(figures))
 

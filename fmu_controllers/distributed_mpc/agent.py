@@ -178,8 +178,7 @@ class Agent:
         damping, anchor = np.zeros_like(plan), plan
         first, previous = np.array([0, len(gain)], np.int64), known.sent[:, 0].copy()
         if not self._fixed:
-            output = power[:, decided].copy()
-            damping = allow_for_curvature(first, gain, thrust, output, surplus, total, PROXIMITY * settings.r**2)
+            damping = allow_for_curvature(first, gain, thrust, power, surplus, total, PROXIMITY * settings.r**2)
             if dispatch.preferred is not None:
                 anchor = pulled(pull_weight(settings, inputs), damping, plan, dispatch.preferred, lower, upper)
         first, delays, gain = mismatch.bands(first, own.delay, gain, thrust, power[:, decided])

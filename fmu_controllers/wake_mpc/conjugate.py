@@ -3,148 +3,41 @@
 A product with I + sum_i G_i T_i^-1 G_i' is one sweep back through the periods and one forth, so it costs O(N H) where
 the matrix costs O(N H^2). The preconditioner is the same matrix for one average turbine without a wake, which is
 banded. Some 15 products then leave no more error than a Cholesky factorization does.
-
-Arrays here are [period, turbine], so that the recursions in time run over all turbines at once.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from fmu_controllers.wake_mpc.problem import TrackingProblem
+from fmu_controllers.wake_mpc.by_period import Blocks, Gains, respond
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 
-_TOLERANCE = 1e-14  # of the first residual
-_MOST_PRODUCTS = 100  # which cost about as much as two factorizations
-_LANES = 8  # numbers in a cache line, and in the widest vector
-
-
-class Gains(NamedTuple):
-    """The problem's bands side by side, times the filter's 1 - pole.
-
-    Bands with one delay on turbines with nearby numbers form a run of whole vectors, with zeros in its gaps. The first
-    run has no delay, and covers the farm.
-    """
-
-    pole: float
-    columns: Floats  # [period, column]
-    runs: NDArray[np.uint64]  # rows of (delay, first turbine, first column, length), by rising delay
-    backwards: NDArray[np.uint64]  # the periods. LLVM gives up its vectors inside a loop that counts down
+_MOST_PRODUCTS = 120
 
 
 @kernel
-def _zeros(rows: int, length: int) -> Floats:
-    """Rows of whole cache lines, which are twice as fast, and make sums the same wherever the array lies."""
-    length += -length % _LANES
-    padded = np.zeros(rows * length + 8 * _LANES)
-    start = -(np.int64(padded.ctypes.data) // 8) % _LANES
-    return padded[start : start + rows * length].reshape(rows, length)
-
-
-@kernel
-def by_period(problem: TrackingProblem) -> Gains:
-    (count, horizon), bands = problem.anchor.shape, len(problem.delay)
-    turbine, column, runs = np.zeros(bands, np.int64), np.zeros(bands, np.int64), np.zeros((bands + 1, 4), np.uint64)
-    earliest, following = np.full(horizon + 1, -1), np.zeros(bands, np.int64)  # a chain of bands for each delay
-    for i in range(count - 1, -1, -1):
-        for b in range(problem.first[i], problem.first[i + 1]):
-            delay = min(problem.delay[b], horizon)
-            turbine[b], following[b], earliest[delay] = i, earliest[delay], b
-    r, run_delay, begin, end, offset = 0, 0, 0, count + -count % _LANES, 0
-    for delay in range(horizon + 1):
-        b = earliest[delay]
-        while b >= 0:
-            vector = turbine[b] - turbine[b] % _LANES
-            if delay > run_delay or vector > end:
-                runs[r] = run_delay, begin, offset, end - begin
-                r, run_delay, begin, end, offset = r + 1, delay, vector, vector, offset + end - begin
-            column[b], end, b = offset + turbine[b] - begin, max(end, vector + _LANES), following[b]
-    runs[r] = run_delay, begin, offset, end - begin
-    columns, rise, backwards = _zeros(horizon, offset + end - begin), 1 - problem.pole, np.empty(horizon, np.uint64)
-    for b in range(bands):
-        for t in range(horizon - problem.delay[b]):
-            columns[t, np.uint64(column[b])] += rise * problem.gain[b, t]
-    for t in range(horizon):
-        backwards[t] = horizon - 1 - t
-    return Gains(problem.pole, columns, runs[: r + 1], backwards)
-
-
-@kernel
-def _respond(gains: Gains, weight: float, inverse: Floats, error: Floats, u: Floats, pulls: Floats) -> Floats:
-    """Solve T u = b - G' error, and return G u.
-
-    `u` has a row of zeros before the first period and after the last. If `pulls` has rows, they get G' error, and on
-    entry `u` is b over the pivots, or the pinned value. Otherwise b and the pinned values are 0.
-    """
-    (pole, columns, runs, backwards), (horizon, count) = gains, inverse.shape
-    pull, filtered, power = _zeros(1, count)[0], _zeros(1, count)[0], np.zeros(horizon)
-    one, keep = np.uint64(1), 1.0 * (len(pulls) > 0)
-    # These loops take most of a solve. Their indices are unsigned, which spares numba its test for negative ones.
-    for t in backwards:
-        for r in range(1, len(runs)):
-            if t + runs[r, 0] >= np.uint64(horizon):
-                break
-            later, turbine, column = error[t + runs[r, 0]], runs[r, 1], runs[r, 2]
-            for k in range(runs[r, 3]):
-                pull[turbine + k] += columns[t, column + k] * later
-        now = error[t]
-        for i in range(count if keep else 0):
-            pulls[t, i] = pull[i] + columns[t, i] * now
-        for i in range(count):
-            total = pull[i] + columns[t, i] * now
-            u[t + one, i] = keep * u[t + one, i] + inverse[t, i] * (weight * u[t + one + one, i] - total)
-            pull[i] = pole * total
-    for t in backwards[::-1]:
-        for i in range(count):
-            u[t + one, i] = value = u[t + one, i] + weight * inverse[t, i] * u[t, i]
-            filtered[i] = pole * filtered[i] + value
-        for r in range(len(runs)):
-            if t + runs[r, 0] >= np.uint64(horizon):
-                break
-            total, turbine, column = 0.0, runs[r, 1], runs[r, 2]
-            for k in range(runs[r, 3]):
-                total += columns[t, column + k] * filtered[turbine + k]
-            power[t + runs[r, 0]] += total
-    return power
-
-
-@kernel
-def _eliminate(problem: TrackingProblem, gains: Gains, side: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """The inverse pivots, as `eliminate` of factorization.py gives them, and `u` for `_respond`."""
-    (count, horizon), weight, one = side.shape, problem.move_weight, np.uint64(1)
-    inverse, start, ahead = _zeros(horizon, count), _zeros(horizon + 2, count), _zeros(1, count)[0]
-    for i in range(count):
-        for t in range(horizon):
-            bound = problem.upper[i] if side[i, t] > 0 else problem.lower[i]
-            inverse[t, i], start[t + 1, i] = (
-                (0.0, bound) if side[i, t] else (weight + problem.damping[i, t], right[i, t])
-            )
-    for t in gains.backwards:
-        for i in range(len(ahead)):
-            free = inverse[t, i] > 0
-            inverse[t, i] = value = 1 / (inverse[t, i] + ahead[i]) if free else 0.0
-            start[t + one, i] *= value if free else 1.0
-            ahead[i] = weight - weight * weight * value
-    return inverse, start
-
-
-@kernel
-def _average_turbine(gains: Gains, weight: float, inverse: Floats) -> Floats:
+def average_turbine(gains: Gains, blocks: Blocks) -> Floats:
     """With g its gain, F its filter and T its block: the rows g, 1 / D and the two diagonals of L in
 
     L D L' = F^-T T F^-1 + g^2.
     """
-    (horizon, count), pole = inverse.shape, gains.pole
+    (pole, columns, runs, _), weight, inverse, horizon = gains, blocks.move_weight, blocks.inverse, len(blocks.inverse)
+    squares, weighted = (
+        np.zeros(horizon),
+        np.zeros(horizon),
+    )  # of the free setpoints' gains, by the time of their effect
+    for r in range(len(runs)):
+        delay, turbine, column = np.int64(runs[r, 0]), runs[r, 1], runs[r, 2]
+        for t in range(horizon - delay):
+            plain = by_pivot = 0.0
+            for k in range(runs[r, 3]):
+                square = columns[t, column + k] ** 2 * (inverse[t, turbine + k] > 0)
+                plain, by_pivot = plain + square, by_pivot + square * inverse[t, turbine + k]
+            squares[t + delay] += plain
+            weighted[t + delay] += by_pivot
     rows, mean, ahead = np.zeros((4, horizon + 2)), np.zeros(horizon + 1), 0.0
-    for t in gains.backwards:  # the damping that gives it the mean of the inverse pivots
-        squares = weighted = 0.0
-        for i in range(count):
-            square = gains.columns[t, i] ** 2 if inverse[t, i] > 0 else 0.0
-            squares, weighted = squares + square, weighted + square * inverse[t, i]
-        mean[t] = max(squares / weighted - weight - ahead, 0.0) if weighted > 0 else weight
-        rows[0, t], ahead = np.sqrt(squares), weight - weight * weight / (weight + mean[t] + ahead)
+    for t in range(horizon - 1, -1, -1):  # the damping that gives it the mean of the inverse pivots
+        mean[t] = max(squares[t] / weighted[t] - weight - ahead, 0.0) if weighted[t] > 0 else weight
+        rows[0, t], ahead = np.sqrt(squares[t]), weight - weight * weight / (weight + mean[t] + ahead)
     # A move is c[t] - (1 + pole) c[t-1] + pole c[t-2], and a setpoint c[t] - pole c[t-1].
     pivot = before = 0.0
     for t in range(horizon):
@@ -181,35 +74,26 @@ def _dot(left: Floats, right: Floats) -> float:
 
 @kernel
 def solve_iteratively(
-    problem: TrackingProblem, gains: Gains, side: Floats, right: Floats, error: Floats, setpoints: Floats, force: Floats
+    gains: Gains, blocks: Blocks, average: Floats, target: Floats, error: Floats, tolerance: float
 ) -> bool:
-    """As `solve_factorized`, with the setpoints at the bounds that `side` gives. Says whether it converged.
+    """Solve for the blocks' free setpoints, until the residual is `tolerance` of the power. Says whether it got there.
 
     `error` is a guess at e, and gets its value.
     """
-    (count, horizon), weight = side.shape, problem.move_weight
-    inverse, start = _eliminate(problem, gains, side, right)
-    average, u, pulls = _average_turbine(gains, weight, inverse), _zeros(horizon + 2, count), _zeros(horizon, count)
+    residual, horizon = respond(gains, blocks, error, np.bool_(True)), len(error)
+    enough = tolerance**2 * (_dot(residual, residual) + _dot(target, target))
     preconditioned, direction, last = np.zeros(horizon), np.zeros(horizon), 1.0
-    for t in range(horizon + 2):
-        for i in range(count):
-            u[t, i] = start[t, i]
-    residual = _respond(gains, weight, inverse, error, u, pulls)
-    enough = _TOLERANCE**2 * (_dot(residual, residual) + _dot(problem.target, problem.target))
     for t in range(horizon):
-        residual[t] -= problem.target[t] + error[t]
+        residual[t] -= target[t] + error[t]
     for _ in range(_MOST_PRODUCTS):
         if _dot(residual, residual) <= enough:
-            _respond(gains, weight, inverse, error, start, pulls)
-            for i in range(count):
-                for t in range(horizon):
-                    setpoints[i, t], force[i, t] = start[t + 1, i], right[i, t] - pulls[t, i]
+            respond(gains, blocks, error, np.bool_(True))
             return True
         _precondition(average, residual, preconditioned)
         size = _dot(residual, preconditioned)
         for t in range(horizon):
             direction[t] = preconditioned[t] + size / last * direction[t]
-        change = _respond(gains, weight, inverse, direction, u, pulls[:0])
+        change = respond(gains, blocks, direction, np.bool_(False))
         step, last = size / (_dot(direction, direction) - _dot(direction, change)), size
         for t in range(horizon):
             error[t] += step * direction[t]

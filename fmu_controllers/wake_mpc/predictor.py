@@ -69,15 +69,16 @@ def allow_for_curvature(
 
     Where the plan falls short, this returns the curvature term of Newton's method as damping, on top of `least`.
     Where it gives too much, a turbine's own band becomes the secant to the thrust that sheds the surplus. Both vanish
-    as the plan is met.
+    as the plan is met. `thrust` and `output` may start before the periods that the plan decides.
     """
-    damping, part = np.empty(thrust.shape), np.empty(len(surplus))
-    for t in range(len(surplus)):
+    horizon = len(surplus)
+    damping, part = np.empty((len(thrust), horizon)), np.empty(horizon)
+    for t in range(horizon):
         part[t] = min(max(surplus[t], 0.0) / total[t], 1.0)
     for i in range(len(thrust)):
-        own_gain = gain[first[i]]
-        for t in range(thrust.shape[1]):
-            c, own = max(thrust[i, t], 0.01), max(output[i, t], 0.0)
+        own_gain, thrusts, outputs = gain[first[i]], thrust[i, -horizon:], output[i, -horizon:]
+        for t in range(horizon):
+            c, own = max(thrusts[t], 0.01), max(outputs[t], 0.0)
             root = np.sqrt(max(1 - c, 0.1))
             curvature = own * (4 * root**2 + c) / (4 * root**3 * c * (1 + root))
             damping[i, t] = least + curvature * max(-surplus[t], 0.0)
@@ -158,28 +159,28 @@ class Predictor:
         trajectory = self.flow.predict(state.flow, thrust)
         wind = state.flow.graph_speed if self._fixed else state.free_wind
         scale = wind_power(self.farm, wind) * inputs.efficiency * inputs.available
-        modelled = scale[:, None] * trajectory.power
-        power = state.mismatch.corrected(thrust, trajectory.speed, modelled).sum(axis=0)
-
         decided, unit = slice(delay + 1, None), settings.q / 1e6
+        weighted = unit * scale
+        output = weighted[:, None] * trajectory.power
+        power = state.mismatch.corrected(thrust, trajectory.speed, output).sum(axis=0)
+
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
         drift = state.drift.changes(delay + settings.horizon)[delay:]
-        surplus = unit * (state.power + power[decided] - power[0] + drift - reference)
+        surplus = unit * (state.power + drift - reference) + (power[decided] - power[0])
         graph = self.flow.graph(state.flow)
         if self._paths is None or self._paths.graph is not graph:
             self._paths = wake_paths(graph, settings.horizon)
         first, delays, gain = power_bands(
-            self._paths, self.flow.coefficients, trajectory.speed, thrust, trajectory.thrust_sum, unit * scale
+            self._paths, self.flow.coefficients, trajectory.speed, thrust, trajectory.thrust_sum, weighted
         )
-        thrust, output = thrust[:, decided].copy(), unit * modelled[:, decided]
         if self._fixed:
             damping, anchor = np.zeros_like(plan), plan
         else:
-            total, anchor = np.maximum(unit * power[decided], 1e-9), plan
+            total, anchor = np.maximum(power[decided], 1e-9), plan
             damping = allow_for_curvature(first, gain, thrust, output, surplus, total, PROXIMITY * settings.r**2)
             if (preferred := preferred_thrust(self.farm, settings, inputs, reference)) is not None:
                 anchor = pulled(pull_weight(settings, inputs), damping, plan, preferred, lower, upper)
-        first, delays, gain = state.mismatch.bands(first, delays, gain, thrust, output)
+        first, delays, gain = state.mismatch.bands(first, delays, gain, thrust[:, decided], output[:, decided])
         problem = TrackingProblem(
             pole, first, delays, gain, -surplus, settings.r**2, state.sent[:, 0].copy(), damping, anchor, lower, upper
         )

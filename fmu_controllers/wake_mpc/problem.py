@@ -7,6 +7,8 @@ import numpy as np
 from windfmu.arrays import Floats, Ints
 from windfmu.jit import kernel
 
+SLACK = 1e-9  # by which a bound or a multiplier's sign may be off
+
 
 class TrackingProblem(NamedTuple):
     """Over the setpoints u[turbine, period], with lower <= u <= upper for each turbine, minimize
@@ -71,6 +73,20 @@ def farm_power(problem: TrackingProblem, setpoints: Floats) -> Floats:
     return power
 
 
+@kernel
+def next_side(side: float, setpoint: float, low: float, high: float, slope: float) -> float:
+    """Pin a free setpoint (0) that left its bounds, and free a pinned one (-1 or 1) that is pulled inwards.
+
+    `slope` is half the cost's, over the weight on moves.
+    """
+    if side == 0:
+        return 1.0 if setpoint > high + SLACK else 0.0 if setpoint >= low - SLACK else -1.0
+    return 0.0 if side * slope > SLACK and high > low else side
+
+
 def shifted(plan: Floats) -> Floats:
     """A plan over [..., period], one period later. Its last value is held."""
-    return np.concatenate([plan[..., 1:], plan[..., -1:]], axis=-1)
+    later = np.empty(plan.shape)
+    later.reshape(-1)[:-1] = plan.reshape(-1)[1:]  # in one piece, which is quicker than row by row
+    later[..., -1] = plan[..., -1]
+    return later

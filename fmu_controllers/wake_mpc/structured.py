@@ -7,15 +7,23 @@ converge. The second always factorizes.
 
 import numpy as np
 
-from fmu_controllers.wake_mpc.conjugate import by_period, solve_iteratively
+from fmu_controllers.wake_mpc.by_period import (
+    blocks_by_period,
+    by_turbine,
+    eliminate_all,
+    exchange_all,
+    gains_by_period,
+)
+from fmu_controllers.wake_mpc.conjugate import average_turbine, solve_iteratively
 from fmu_controllers.wake_mpc.factorization import cholesky, factorize, solve_factorized
-from fmu_controllers.wake_mpc.problem import TrackingProblem, shifted
+from fmu_controllers.wake_mpc.problem import SLACK, TrackingProblem, next_side, shifted
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 
 _ACTIVE_SET_STEPS = 12
+_ROUGH_STEPS = 6  # after which it may be their errors that keep the method from settling
 _INTERIOR_STEPS = 80
-_SLACK = 1e-9  # by which a bound or a multiplier's sign may be off
+_ROUGH, _EXACT = 1e-4, 1e-14  # residuals: enough to tell which bounds bind, and as small as rounding leaves it
 _GAP = 1e-9  # relative to the cost
 
 
@@ -26,6 +34,7 @@ class StructuredSolver:
         one, row = np.ones(1), np.ones((1, 1))
         tiny = TrackingProblem(0.5, np.arange(2), np.zeros(1, np.int64), row, one, 1.0, one, row, row, 0 * one, one)
         self.solve(tiny, None)  # load the kernels now, not within a control step
+        factorized_active_set(tiny, 0 * row, 1)
         interior_point(tiny)
 
     def solve(self, problem: TrackingProblem, warm: Floats | None) -> tuple[Floats, Floats]:
@@ -49,47 +58,46 @@ def linear_term(problem: TrackingProblem) -> Floats:
 
 @kernel
 def exchange(problem: TrackingProblem, i: int, setpoints: Floats, force: Floats, side: Floats) -> bool:
-    """Pin turbine i's setpoints that left their bounds, and free those that are pulled inwards."""
+    """Give each setpoint of turbine i its `next_side`. Says whether any has changed."""
     low, high, weight, last = problem.lower[i], problem.upper[i], problem.move_weight, len(side) - 1
     changed = False
     for t in range(last + 1):
         u = setpoints[t]
-        if side[t] == 0:
-            if not low - _SLACK <= u <= high + _SLACK:
-                side[t], changed = 1.0 if u > high else -1.0, True
-        elif high > low:
-            moves = (u - setpoints[t - 1] if t else u) + (u - setpoints[t + 1] if t < last else 0.0)
-            if side[t] * (weight * moves + problem.damping[i, t] * u - force[t]) > _SLACK * weight:
-                side[t], changed = 0.0, True
+        moves = (u - setpoints[t - 1] if t else u) + (u - setpoints[t + 1] if t < last else 0.0)
+        new = next_side(side[t], u, low, high, moves + (problem.damping[i, t] * u - force[t]) / weight)
+        side[t], changed = new, changed or new != side[t]
     return changed
 
 
 def active_set(problem: TrackingProblem, side: Floats, most_steps: int) -> tuple[Floats, int]:
     """The setpoints and the steps taken, which exceed `most_steps` if it did not settle. Updates `side`."""
-    side[problem.upper <= problem.lower] = -1.0
-    gains, right, error = by_period(problem), linear_term(problem), np.zeros(len(problem.target))
-    setpoints, force, iterating = np.empty(side.shape), np.empty(side.shape), True
+    gains, blocks, error = gains_by_period(problem), blocks_by_period(problem, side), np.zeros(len(problem.target))
+    tolerances = (_ROUGH, _EXACT) if side.any() else (_EXACT,)  # a free plan mostly stays free
     for step in range(1, most_steps + 1):
-        iterating = iterating and solve_iteratively(problem, gains, side, right, error, setpoints, force)
-        if not iterating:
-            setpoints = np.where(side > 0, problem.upper[:, None], problem.lower[:, None])
-            inverse, half = factorize(problem, problem.damping, side)
-            solve_factorized(problem, inverse, cholesky(half), right, setpoints, force)
-        if _settled(problem, setpoints, force, side):
-            return setpoints, step
+        eliminate_all(gains, blocks)
+        average = average_turbine(gains, blocks)
+        for tolerance in tolerances:
+            if not solve_iteratively(gains, blocks, average, problem.target, error, tolerance):
+                by_turbine(blocks, side)
+                return factorized_active_set(problem, side, most_steps)
+            if exchange_all(blocks):
+                break
+        else:
+            return by_turbine(blocks, side), step
+        tolerances = (_ROUGH, _EXACT) if step < _ROUGH_STEPS else (_EXACT,)
+    return by_turbine(blocks, side), most_steps + 1
+
+
+def factorized_active_set(problem: TrackingProblem, side: Floats, most_steps: int) -> tuple[Floats, int]:
+    """The same, for a problem on which conjugate gradients are slow."""
+    low, high, force = problem.lower[:, None], problem.upper[:, None], np.empty(side.shape)
+    side[problem.upper <= problem.lower] = -1.0
+    for step in range(1, most_steps + 1):
+        setpoints, (inverse, half) = np.where(side > 0, high, low), factorize(problem, problem.damping, side)
+        solve_factorized(problem, inverse, cholesky(half), linear_term(problem), setpoints, force)
+        if not sum(exchange(problem, i, setpoints[i], force[i], side[i]) for i in range(len(side))):
+            return np.clip(setpoints, low, high), step
     return setpoints, most_steps + 1
-
-
-@kernel
-def _settled(problem: TrackingProblem, setpoints: Floats, force: Floats, side: Floats) -> bool:
-    """Whether `exchange` leaves every turbine as it is. Clips the setpoints to their bounds."""
-    settled = True
-    for i in range(len(side)):
-        settled &= not exchange(problem, i, setpoints[i], force[i], side[i])
-        low, high = problem.lower[i], problem.upper[i]
-        for t in range(side.shape[1]):
-            setpoints[i, t] = min(max(setpoints[i, t], low), high)
-    return settled
 
 
 @kernel
@@ -108,7 +116,7 @@ def interior_point(problem: TrackingProblem) -> tuple[Floats, Floats]:
     """
     shape = problem.anchor.shape
     low, high = problem.lower[:, None], problem.upper[:, None]
-    fixed = np.broadcast_to(high - low < _SLACK, shape)
+    fixed = np.broadcast_to(high - low < SLACK, shape)
     free, outward = ~fixed, np.array([1.0, -1.0])[:, None, None]
     setpoints = np.zeros(shape) + (low + high) / 2
     slack = np.ones((2, *shape)) * np.where(fixed, 1.0, (high - low) / 2)

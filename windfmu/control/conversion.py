@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windfmu.arrays import Floats, clipped
+from windfmu.arrays import Floats, clipped, every
 from windfmu.control.compiled_disk import disk_power, thrust_for_power
 from windfmu.farm import Farm
 from windfmu.model import ControllerInputs, Setpoints, Signal, State
@@ -62,8 +62,8 @@ def per_turbine(farm: Farm, name: str, values: Floats | None) -> Floats | None:
     if values is None:
         return None
     array = np.asarray(values, dtype=float)
-    if array.shape not in ((), (len(farm),)):
+    if array.shape not in ((), farm.x.shape):
         raise ValueError(f"the {name} setpoints have shape {array.shape} for {len(farm)} turbines")
-    if not np.isfinite(array).all():
+    if not every(np.isfinite(array)):
         raise ValueError(f"a {name} setpoint is not finite")
     return array if array.shape else np.full(len(farm), array)

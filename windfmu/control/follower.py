@@ -100,6 +100,29 @@ def _normalized(shares: Floats, even: Floats) -> Floats:
     return result
 
 
+@kernel
+def _blended(first: Floats, handover: float, planned: Floats, ceiling: Floats) -> Floats:
+    """The shares during a handover, among the turbines that can give."""
+    shares = _normalized(planned, ceiling)
+    for i in range(len(shares)):
+        shares[i] = (handover * first[i] + (1 - handover) * shares[i]) * (ceiling[i] > 0)
+    return _normalized(shares, ceiling)
+
+
+@kernel
+def _goal(outlook: Outlook, ceiling: Floats, aim: Aim) -> float:
+    """What the farm is to give one period after the setpoints arrive."""
+    arriving = 0.0
+    for i in range(len(ceiling)):
+        arriving += min(max(outlook.obedient[i] + outlook.offset[i], outlook.least[0, i]), outlook.most[0, i])
+    # A large error closes at twice the turbines' own pace. More hurry would magnify what the model has wrong.
+    error, small = aim.targets[0] - arriving, _SMALL_ERROR * max(ceiling.sum(), 1.0)
+    hurried = min(max(error, -small), small)
+    pace = min(2 * (outlook.dynamics.rise if error > 0 else outlook.dynamics.fall), aim.closing)
+    goal = aim.targets[1] - error + aim.closing * hurried + pace * (error - hurried)
+    return float(min(max(goal, arriving - aim.fall), arriving + aim.rise))
+
+
 @dataclass
 class Follower(State):
     first_shares: Floats  # those taken over, summing to 1
@@ -111,17 +134,7 @@ class Follower(State):
 
     def step(self, outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, aim: Aim, period: float) -> Floats:
         """Setpoints up to `limit`."""
-        targets, closing = aim.targets, aim.closing
-        ceiling = np.minimum(outlook.ceiling, limit)
+        ceiling, target = np.minimum(outlook.ceiling, limit), max(float(aim.targets[1]), 1.0)
         self.handover *= lag_pole(period, _HANDOVER_TIME)
-        shares = self.handover * self.first_shares + (1 - self.handover) * _normalized(shares.copy(), ceiling)
-        shares = _normalized(shares * (ceiling > 0), ceiling)
-        arriving = np.minimum(np.maximum(outlook.obedient + outlook.offset, outlook.least[0]), outlook.most[0]).sum()
-        # A large error closes at twice the turbines' own pace. More hurry would magnify what the model has wrong.
-        error, small = targets[0] - arriving, _SMALL_ERROR * max(float(ceiling.sum()), 1.0)
-        hurried = min(max(error, -small), small)
-        pace = min(2 * (outlook.dynamics.rise if error > 0 else outlook.dynamics.fall), closing)
-        goal = targets[1] - error + closing * hurried + pace * (error - hurried)
-        goal = min(max(goal, arriving - aim.fall), arriving + aim.rise)
-        target = max(float(targets[1]), 1.0)
-        return _setpoints(outlook, target * shares, limit, rated, target, float(goal))
+        shares = _blended(self.first_shares, self.handover, shares.copy(), ceiling)
+        return _setpoints(outlook, target * shares, limit, rated, target, _goal(outlook, ceiling, aim))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from windfmu.arrays import Bools, Floats
+from windfmu.arrays import Bools, Floats, every
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.limits import MAX_WIND_SPEED
@@ -74,7 +74,7 @@ class Guard:
         if values is None or (signal.optional and last is None and not (connected or values.any())):
             return last
         valid = self._plausible(signal, values)
-        if not valid.all():
+        if not every(valid):
             self._note(signal, values, valid)
             last = first if last is None else last
             values = np.where(valid, values, signal.start_value(self.farm) if last is None else last)
@@ -84,13 +84,13 @@ class Guard:
     def wind_speed(self, power_coefficient: Callable[[], Floats | float]) -> Floats:
         """A lost wind speed follows the changes of the others. `power_coefficient` gives the expected C_P."""
         measured, last = self.measured.wind_speed, self.state.last.get("wind_speed")
-        if measured.min() >= 1.0 and measured.max() <= MAX_WIND_SPEED:
+        if every((measured >= 1.0) & (measured <= MAX_WIND_SPEED)):
             self.state.last["wind_speed"] = measured.copy()
             return measured
         power = np.where(self.power_valid & self.measured.available, self.measured.power, 0.0)
         dead = (measured < 1.0) & (power > 0.02 * self.farm.rated_power)
         valid = self._plausible(SIGNALS["wind_speed"], measured) & ~dead
-        if valid.all():
+        if every(valid):
             self.state.last["wind_speed"] = measured.copy()
             return measured
         self._note(SIGNALS["wind_speed"], measured, valid)
@@ -109,7 +109,7 @@ class Guard:
 
     def power(self, expected: Floats) -> Floats:
         """A lost power is what the setpoints should give, plus the last seen difference from that."""
-        if self.power_valid.all():
+        if every(self.power_valid):
             self.state.power_residual = self.measured.power - expected
             return self.measured.power.copy()
         residual = self.state.power_residual
@@ -140,7 +140,7 @@ class Guard:
         return (values >= low) & (values <= high)  # false for NaN
 
     def _note(self, signal: Signal, values: Floats, valid: Bools) -> None:
-        if not valid.all():
+        if not every(valid):
             first = int(np.argmin(valid))
             index = "" if signal.per == "farm" else f"[{first + 1}]"
             self.replaced[signal.name] = f"{signal.name}{index} = {values[first]:g}"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, every
 from windfmu.jit import kernel
 from windfmu.model import State
 from windfmu.physics.disk import lag_pole
@@ -137,10 +137,10 @@ class Identification(State):
     def observe(self, power: Floats, fitting: bool) -> bool:
         """Take in a measurement, with NaN where there is none. Says whether the model has changed."""
         self.power[:, :-1], self.setpoints[:, :-1] = self.power[:, 1:], self.setpoints[:, 1:]
-        self.power[:, -1] = power[self.watched]
+        self.power[:, -1] = power.take(self.watched)
         self.samples, self.wait = min(self.samples + 1, _RECORD), self.wait - 1
         self.since_change = min(self.since_change + 1, _RECORD // 2)
-        if self.wait > 0 or not fitting or np.isnan(self.power[:, -1]).all():
+        if self.wait > 0 or not fitting or every(np.isnan(self.power[:, -1])):
             return False
         self.wait = self.since_change // 6
         changed = self._refit()
@@ -148,7 +148,7 @@ class Identification(State):
         return changed
 
     def record(self, setpoints: Floats) -> None:
-        self.setpoints[:, -1] = setpoints[self.watched]
+        self.setpoints[:, -1] = setpoints.take(self.watched)
 
     def _refit(self) -> bool:
         """Search along one parameter at a time, for each delay. Then undo each change that the record does not need."""

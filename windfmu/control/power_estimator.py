@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windfmu.arrays import Bools, Floats
+from windfmu.arrays import Bools, Floats, every
 from windfmu.control.compiled_disk import available_power
 from windfmu.control.follower import Outlook
 from windfmu.control.identification import Dynamics, Identification, moved
@@ -211,14 +211,12 @@ class PowerEstimator:
         """Learn from this period's measurements. `sound` marks the turbines whose values were not replaced."""
         period, found = self.settings.period, state.identification
         state.age += 1
-        unchanged = (
-            found.samples > 0 and not np.count_nonzero(wind.change) and bool(((power == state.power) | ~sound).all())
-        )
+        unchanged = found.samples > 0 and not np.count_nonzero(wind.change) and every((power == state.power) | ~sound)
         held = unchanged and state.age * period < _LONGEST_HOLD
         shown = np.where(sound & running & (not held), power / self.farm.rated_power, np.nan)
         if found.observe(shown, self.settings.identify_response):
             state.obedient, state.offset = np.where(state.straying != 0, state.obedient, power), 0 * power
-        if not running.all():
+        if not every(running):
             state.obedient, state.lowest, state.sent = (x * running for x in (state.obedient, state.lowest, state.sent))
         if held:
             return

@@ -6,6 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from windfmu.arrays import every
 from windfmu.control.compiled_disk import available_power
 from windfmu.control.forecast import Trend
 from windfmu.farm import Farm
@@ -65,7 +66,7 @@ class Target(State):
         reach = _OUT_OF_REACH * max(float(inputs.available_power.sum()), farm_power)
         inputs.power_reference = min(max(aim + self.droop, 0.0), reach)
         inputs.preview = np.maximum(inputs.preview + self.droop, 0.0)
-        if inputs.preview.max(initial=0.0) > reach:
+        if not every(inputs.preview <= reach):
             unwaked = available_power(farm, inputs.wind_speed.max(), inputs.efficiency).sum()
             inputs.preview = np.minimum(inputs.preview, max(reach, _OUT_OF_REACH * unwaked))
         if self.reference < given < math.inf or self.power > reach:
@@ -120,7 +121,7 @@ class Target(State):
         inputs.power_reference = self.reference
         if forecasts:
             self.forecast.observe(0.0 if last is None else self.reference - last, self.reference)
-        if not (finite := bool(np.isfinite(preview).all())):
+        if not (finite := every(np.isfinite(preview))):
             targets = np.concatenate([[self.reference], preview])
             inputs.preview = targets[np.maximum.accumulate(np.isfinite(targets) * np.arange(len(targets)))][1:]
         elif len(preview) == 0 and forecasts:

@@ -1,5 +1,6 @@
 """Telling gusts from the noise of the anemometers."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,12 +36,12 @@ class WindFilter(State):
 
     def observe(self, reading: Floats, period: float) -> None:
         change, rate = reading - self.reading, 1 - lag_pole(period, _NOISE_TIME)
-        self.change_variance += rate * (float(change @ change) - self.change_variance)
-        self.noise_variance += rate * (-float(change @ self.change) - self.noise_variance)
+        self.change_variance += rate * (float(change.dot(change)) - self.change_variance)
+        self.noise_variance += rate * (-float(change.dot(self.change)) - self.noise_variance)
         gain = 1.0
         if self.noise_variance > 0:
             ratio = max(self.change_variance / self.noise_variance - 2, 0.02)
-            gain = (np.sqrt(ratio * (ratio + 4)) - ratio) / 2
+            gain = (math.sqrt(ratio * (ratio + 4)) - ratio) / 2
         self.reading, self.change = reading.copy(), change
         self.now = self.now + gain * (reading - self.now)
         self.recent = reading + lag_pole(period, ROTOR_TIME) * (self.recent - reading)
