@@ -65,10 +65,10 @@ def gains_by_period(problem: TrackingProblem) -> Gains:
         while b >= 0:
             vector = turbine[b] - turbine[b] % _LANES
             if delay > run_delay or vector > end:
-                runs[r] = run_delay, begin, offset, end - begin
+                runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3] = run_delay, begin, offset, end - begin
                 r, run_delay, begin, end, offset = r + 1, delay, vector, vector, offset + end - begin
             column[b], end, b = offset + turbine[b] - begin, max(end, vector + _LANES), following[b]
-    runs[r] = run_delay, begin, offset, end - begin
+    runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3] = run_delay, begin, offset, end - begin
     columns, rise, backwards = (
         lined_zeros(horizon, offset + end - begin),
         1 - problem.pole,

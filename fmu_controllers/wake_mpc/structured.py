@@ -71,20 +71,27 @@ def exchange(problem: TrackingProblem, i: int, setpoints: Floats, force: Floats,
 
 def active_set(problem: TrackingProblem, side: Floats, most_steps: int) -> tuple[Floats, int]:
     """The setpoints and the steps taken, which exceed `most_steps` if it did not settle. Updates `side`."""
+    setpoints, steps = _iterative_active_set(problem, side, most_steps)
+    return (setpoints, steps) if steps else factorized_active_set(problem, side, most_steps)
+
+
+@kernel
+def _iterative_active_set(problem: TrackingProblem, side: Floats, most_steps: int) -> tuple[Floats, int]:
+    """With 0 for the steps if conjugate gradients did not converge."""
     gains, blocks, error = gains_by_period(problem), blocks_by_period(problem, side), np.zeros(len(problem.target))
-    tolerances = (_ROUGH, _EXACT) if side.any() else (_EXACT,)  # a free plan mostly stays free
+    tolerance = _ROUGH if side.any() else _EXACT  # a free plan mostly stays free
     for step in range(1, most_steps + 1):
         eliminate_all(gains, blocks)
         average = average_turbine(gains, blocks)
-        for tolerance in tolerances:
+        while True:
             if not solve_iteratively(gains, blocks, average, problem.target, error, tolerance):
-                by_turbine(blocks, side)
-                return factorized_active_set(problem, side, most_steps)
+                return by_turbine(blocks, side), 0
             if exchange_all(blocks):
                 break
-        else:
-            return by_turbine(blocks, side), step
-        tolerances = (_ROUGH, _EXACT) if step < _ROUGH_STEPS else (_EXACT,)
+            if tolerance == _EXACT:
+                return by_turbine(blocks, side), step
+            tolerance = _EXACT
+        tolerance = _ROUGH if step < _ROUGH_STEPS else _EXACT
     return by_turbine(blocks, side), most_steps + 1
 
 

@@ -29,7 +29,7 @@ def thrust_at(power: float) -> float:
     no double root, so three steps of Newton's method reach the last digit.
     """
     power = min(max(power, 0.0), BETZ_POWER)
-    y = math.sqrt(27 / 16 * (BETZ_POWER - power))
+    y = math.sqrt(max(BETZ_POWER - power, 0.0) / BETZ_POWER)
     q = 1.1547 - 0.1547 * y
     for _ in range(3):
         q -= (q * q * (3 + q * y) - 4) / (q * (6 + 3 * q * y))

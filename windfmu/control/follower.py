@@ -52,15 +52,29 @@ def _asked(level: float, share: float, ceiling: float, utmost: float) -> float:
 
 
 @kernel
-def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, target: float, goal: float) -> Floats:
-    """The setpoints under which the farm gives `goal` one period after they arrive. `shares` sum to `target`."""
+def _goal(outlook: Outlook, ceiling: Floats, aim: Aim) -> float:
+    """What the farm is to give one period after the setpoints arrive."""
+    arriving = 0.0
+    for i in range(len(ceiling)):
+        arriving += min(max(outlook.obedient[i] + outlook.offset[i], outlook.least[0, i]), outlook.most[0, i])
+    # A large error closes at twice the turbines' own pace. More hurry would magnify what the model has wrong.
+    error, small = aim.targets[0] - arriving, _SMALL_ERROR * max(ceiling.sum(), 1.0)
+    hurried = min(max(error, -small), small)
+    pace = min(2 * (outlook.dynamics.rise if error > 0 else outlook.dynamics.fall), aim.closing)
+    goal = aim.targets[1] - error + aim.closing * hurried + pace * (error - hurried)
+    return float(min(max(goal, arriving - aim.fall), arriving + aim.rise))
+
+
+@kernel
+def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, target: float, aim: Aim) -> Floats:
+    """The setpoints under which the farm gives its `_goal`. `shares` sum to `target`."""
     (rise, fall, ramp), obedient, offset, least, most, _, _ = outlook
     ceiling, utmost, setpoints = np.empty(len(shares)), np.empty(len(shares)), np.empty(len(shares))
     for i in range(len(shares)):
         proven = obedient[i] if most[1, i] == np.inf and outlook.ceiling[i] > 0 else 0.0
         ceiling[i] = min(outlook.ceiling[i], limit[i])
         utmost[i] = min((1 + _BEYOND) * max(ceiling[i], proven), limit[i])
-    low, high, level, total = 0.0, 2.0, 1.0, 0.0
+    low, high, level, total, goal = 0.0, 2.0, 1.0, 0.0, _goal(outlook, ceiling, aim)
     for _ in range(48):  # It writes to no array, or the order of its sum would depend on where they lie in memory.
         level, total = 0.5 * (low + high), 0.0
         for i in range(len(shares)):
@@ -109,20 +123,6 @@ def _blended(first: Floats, handover: float, planned: Floats, ceiling: Floats) -
     return _normalized(shares, ceiling)
 
 
-@kernel
-def _goal(outlook: Outlook, ceiling: Floats, aim: Aim) -> float:
-    """What the farm is to give one period after the setpoints arrive."""
-    arriving = 0.0
-    for i in range(len(ceiling)):
-        arriving += min(max(outlook.obedient[i] + outlook.offset[i], outlook.least[0, i]), outlook.most[0, i])
-    # A large error closes at twice the turbines' own pace. More hurry would magnify what the model has wrong.
-    error, small = aim.targets[0] - arriving, _SMALL_ERROR * max(ceiling.sum(), 1.0)
-    hurried = min(max(error, -small), small)
-    pace = min(2 * (outlook.dynamics.rise if error > 0 else outlook.dynamics.fall), aim.closing)
-    goal = aim.targets[1] - error + aim.closing * hurried + pace * (error - hurried)
-    return float(min(max(goal, arriving - aim.fall), arriving + aim.rise))
-
-
 @dataclass
 class Follower(State):
     first_shares: Floats  # those taken over, summing to 1
@@ -137,4 +137,4 @@ class Follower(State):
         ceiling, target = np.minimum(outlook.ceiling, limit), max(float(aim.targets[1]), 1.0)
         self.handover *= lag_pole(period, _HANDOVER_TIME)
         shares = _blended(self.first_shares, self.handover, shares.copy(), ceiling)
-        return _setpoints(outlook, target * shares, limit, rated, target, _goal(outlook, ceiling, aim))
+        return _setpoints(outlook, target * shares, limit, rated, target, aim)
