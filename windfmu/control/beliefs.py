@@ -15,10 +15,11 @@ from windfmu.control.power_estimator import PowerEstimate, PowerEstimator
 from windfmu.control.take_over import may_be_flat_out
 from windfmu.control.thrust_estimator import ThrustEstimate, ThrustEstimator
 from windfmu.control.wind_filter import WindFilter
+from windfmu.control.yaw_search import power_kept
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
 from windfmu.model import Actuation, Controller, ControllerInputs, ControllerSettings, State
-from windfmu.model.signals import signals
+from windfmu.model.signals import SIGNALS, signals
 from windfmu.physics.disk import available_power
 
 
@@ -31,6 +32,7 @@ class Beliefs(State):
     by_power: PowerEstimate | None = None
     by_thrust: ThrustEstimate | None = None
     readiness: Floats | None = None  # 0 for a stopped turbine, rising to 1 as it rejoins
+    yaw: Floats | None = None  # as the setpoints should have moved the rotors, once one is not 0
 
 
 class Estimator:
@@ -51,8 +53,13 @@ class Estimator:
             lambda: known.efficiency * power_from_thrust(known.thrust) if known else BETZ_POWER
         )
         rotor_speed, pitch = guard.rotor(wind_speed)
-        wind = state.wind = state.wind or WindFilter.settled(wind_speed)
-        wind.observe(wind_speed, period)
+        state.wind = state.wind or WindFilter.settled(wind_speed)
+        state.wind.observe(wind_speed, period)
+        yaw = guard.held(SIGNALS["yaw"], measured.yaw)
+        yaw = state.yaw if yaw is None else yaw
+        # The estimators know nothing of yaw. They see the wind in which a rotor without it would give as much.
+        wind, kept = _facing(state.wind, yaw)
+        sound, wind_speed = guard.power_valid & (wind_speed == measured.wind_speed), wind.reading
 
         power = self._power(state, guard, wind_speed, actuation)
         if actuation == "thrust" or self.settings.actuation == "auto":
@@ -62,7 +69,6 @@ class Estimator:
                 )
                 state.by_thrust = self._by_thrust.start(power, wind_speed, rotor_speed is not None or flat_out)
             else:
-                sound = guard.power_valid & (wind_speed == measured.wind_speed)
                 self._by_thrust.observe(state.by_thrust, power, wind_speed, running, sound)
             efficiency, response = (
                 self._by_thrust.efficiency(state.by_thrust, wind_speed),
@@ -85,12 +91,13 @@ class Estimator:
             power_reference=measured.power_reference,
             preview=measured.preview,
             power=power,
-            wind_speed=wind_speed.copy(),
+            wind_speed=state.wind.reading.copy(),
             wind_direction=guard.wind_direction(),
             available=running,
             rotor_speed=rotor_speed,
             pitch=pitch,
-            efficiency=efficiency,
+            yaw=yaw,
+            efficiency=efficiency * kept,
             available_power=most * state.readiness,
             readiness=state.readiness,
             response=response,
@@ -112,25 +119,39 @@ class Estimator:
         if state.by_power and inputs.actuation != "thrust":
             return self._by_power.outlook(state.by_power, inputs.available_power)
         assert state.by_thrust and state.wind
-        ceiling = self._by_thrust.available(state.by_thrust, state.wind.now) * inputs.readiness
-        return self._by_thrust.outlook(state.by_thrust, inputs.power, state.wind.now, ceiling)
+        wind = _facing(state.wind, inputs.yaw)[0].now
+        ceiling = self._by_thrust.available(state.by_thrust, wind) * inputs.readiness
+        return self._by_thrust.outlook(state.by_thrust, inputs.power, wind, ceiling)
 
     def for_conversion(self, state: Beliefs, inputs: ControllerInputs, to_power: bool) -> ControllerInputs:
         """The filtered wind, and the efficiency that holds if the plant obeys the kind of setpoint to be derived."""
         assert state.wind
+        wind, kept = _facing(state.wind, inputs.yaw)
         if state.by_power and (to_power or not state.by_thrust):
-            efficiency = self._by_power.efficiency(state.by_power, state.wind.now)
+            efficiency = self._by_power.efficiency(state.by_power, wind.now)
         else:
             assert state.by_thrust
-            efficiency = self._by_thrust.efficiency(state.by_thrust, state.wind.now)
-        return replace(inputs, efficiency=efficiency, wind_speed=state.wind.now)
+            efficiency = self._by_thrust.efficiency(state.by_thrust, wind.now)
+        return replace(inputs, efficiency=efficiency * kept, wind_speed=state.wind.now)
 
-    def record(self, state: Beliefs, setpoints: FullSetpoints) -> None:
+    def record(self, state: Beliefs, setpoints: FullSetpoints, yaw_setpoint: Floats) -> None:
         """Advance by one period under these setpoints."""
+        if state.yaw is not None or yaw_setpoint.any():
+            yaw, most = 0.0 if state.yaw is None else state.yaw, self.settings.yaw_rate * self.settings.period
+            state.yaw = yaw + np.clip(yaw_setpoint - yaw, -most, most)
         if state.by_thrust:
             self._by_thrust.record(state.by_thrust, setpoints.thrust_coefficient)
         if state.by_power:
             self._by_power.record(state.by_power, setpoints.power)
+
+
+def _facing(wind: WindFilter, yaw: Floats | None) -> tuple[WindFilter, Floats | float]:
+    """The wind that gives rotors without yaw the same power, and the fraction of their power that these keep."""
+    if yaw is None:
+        return wind, 1.0
+    kept = power_kept(yaw)
+    scaled = {name: getattr(wind, name) * np.cbrt(kept) for name in ("now", "recent", "mean", "reading")}
+    return replace(wind, **scaled), kept
 
 
 def _typical_power(power: Floats, guard: Guard, most: Floats) -> Floats:

@@ -41,7 +41,7 @@ def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwin
     need = clipped((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
     if not (upwind and most.any() and need.any()):
         return mean[None]
-    source, _, _, deficit = jensen_wakes(farm, round(inputs.wind_direction), expansion)
+    source, _, _, deficit = jensen_wakes(farm, inputs.wind_direction, expansion, inputs.yaw)
     weights = 1 + upwind * np.outer(np.bincount(source, deficit, len(farm)), need)
     used = np.exp(weights * (np.log(np.maximum(mean, 1e-300)) * most.sum() / (most @ weights)))
     return np.asarray(used * mean * most.sum() / np.maximum(most @ used, 1.0))

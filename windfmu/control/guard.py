@@ -39,6 +39,7 @@ class Measurements:
     preview: Floats = field(default_factory=lambda: np.empty(0))
     rotor_speed: Floats | None = None
     pitch: Floats | None = None
+    yaw: Floats | None = None
     extra: Signals = field(default_factory=dict)
 
 

@@ -40,6 +40,14 @@ def _thrust_by_use(farm: Farm) -> tuple[Floats, Floats, Floats]:
     return offsets, np.concatenate(uses), np.clip(np.concatenate(thrusts), 0.0, 1.0)
 
 
+def rotor_thrust(farm: Farm, inputs: ControllerInputs, wind_speed: Floats, used: Floats) -> Floats:
+    """The C_T of turbines that use this part of their available power. `used` may have a row for each of some cases."""
+    offsets, uses, thrusts = _thrust_by_use(farm)
+    most = available_power(farm, wind_speed, inputs.efficiency) * inputs.readiness
+    flat_out = most / np.maximum(inputs.efficiency * BETZ_POWER * wind_power(farm, wind_speed), 1.0)
+    return np.asarray(np.interp(offsets + flat_out * np.clip(used, 0.0, 1.0), uses, thrusts) * (most > 0))
+
+
 @dataclass
 class ReturningWakes(State):
     thrust: Floats | None = None  # [age in updates, turbine]
@@ -56,18 +64,14 @@ class ReturningWakes(State):
         return self.factor * float(inputs.available_power.sum())
 
     def _update(self, farm: Farm, inputs: ControllerInputs, mean_wind: Floats, recent_wind: Floats) -> None:
-        offsets, uses, thrusts = _thrust_by_use(farm)
         most = available_power(farm, mean_wind, inputs.efficiency) * inputs.readiness
-        flat_out = most / np.maximum(inputs.efficiency * BETZ_POWER * wind_power(farm, mean_wind), 1.0)
         asked = inputs.power if inputs.sent_power is None else np.maximum(inputs.power, inputs.sent_power)
         used = asked / np.maximum(inputs.available_power, 1.0)
-        thrust = np.interp(offsets + flat_out * [np.clip(used, 0.0, 1.0), np.ones(len(used))], uses, thrusts) * (
-            most > 0
-        )
+        thrust = rotor_thrust(farm, inputs, mean_wind, np.array([used, np.ones(len(used))]))
         self.thrust = (
             np.tile(thrust[0], (_HISTORY, 1)) if self.thrust is None else np.vstack([thrust[0], self.thrust[:-1]])
         )
-        source, target, distance, weight = jensen_wakes(farm, round(inputs.wind_direction), _EXPANSION)
+        source, target, distance, weight = jensen_wakes(farm, inputs.wind_direction, _EXPANSION, inputs.yaw)
         ages = distance / max(float(mean_wind.max()), 3.0) / max(self.elapsed, UPDATE_TIME)
         carried = self.thrust[np.minimum(ages.round().astype(int), _HISTORY - 1), source], thrust[1, source]
         now, then = (np.bincount(target, weight * each, len(farm)).astype(float) for each in carried)

@@ -1,4 +1,4 @@
-"""Runs any controller safely: guard, estimate, target, plan or fall back, follow, convert."""
+"""Runs any controller safely: guard, estimate, target, plan or fall back, follow, convert, steer."""
 
 import copy
 import logging
@@ -15,6 +15,7 @@ from windfmu.control.follower import Aim, Follower
 from windfmu.control.guard import Fault, Measurements
 from windfmu.control.obedient_farm import ObedientFarm
 from windfmu.control.returning_wakes import ReturningWakes
+from windfmu.control.steering import Steering, SteeringState
 from windfmu.control.take_over import TakeOver
 from windfmu.control.target import Target
 from windfmu.control.wiring_probe import WiringProbe
@@ -34,6 +35,7 @@ class Command:
     """Everything that a controller FMU puts out."""
 
     setpoints: FullSetpoints
+    yaw_setpoint: Floats
     power_target: float
     available_power: Floats
     farm_available_power: float
@@ -64,6 +66,7 @@ class SupervisorState(State):
     wired: Actuation = "power"  # where that is not declared
     probes: list[WiringProbe] | None = None  # those still running
     take_over: TakeOver | None = None
+    steering: SteeringState | None = None
     logged: list[str] = field(default_factory=list)
 
     @classmethod
@@ -90,6 +93,7 @@ class Supervisor:
         self._extra_outputs = signals(*controller.extra_outputs)
         load_kernels()
         self._followed = controller.uses_follower and self.settings.follower
+        self._steering = Steering(self.farm, self.settings) if self.settings.wake_steering else None
 
     @property
     def state(self) -> SupervisorState:
@@ -106,6 +110,7 @@ class Supervisor:
         given = Setpoints(power=inputs.power)
         if not inputs.power.any():
             given = Setpoints(power=self.farm.rated_power, thrust_coefficient=np.full(len(self.farm), BETZ_THRUST))
+        state.steering = self._steering.start(inputs) if self._steering else None
         return self._command(state, inputs, self._complete(state, inputs, given), self._resting_extra())
 
     def step(self, measured: Measurements) -> Command:
@@ -126,10 +131,11 @@ class Supervisor:
             state.fallback = True
         self._probe(inputs, setpoints)
         self._ramp_in(inputs, setpoints)
-        self._estimator.record(state.beliefs, setpoints)
+        self._steer(inputs, measured.preview, "wind_direction" not in problems)
         state.last_power = np.minimum(setpoints.power, inputs.available_power)
 
         command = self._command(state, inputs, setpoints, extra)
+        self._estimator.record(state.beliefs, setpoints, command.yaw_setpoint)
         for key, (fault, message) in problems.items():
             command.faults |= int(fault)
             if key not in state.logged:
@@ -247,6 +253,12 @@ class Supervisor:
         power = state.follower.step(outlook, shares, limit, farm.rated_power, aim, self.settings.period)
         return self._complete(state, inputs, Setpoints(power=power))
 
+    def _steer(self, inputs: ControllerInputs, preview: Floats, valid_direction: bool) -> None:
+        state = self._state
+        if self._steering:
+            state.steering = state.steering or self._steering.start(inputs)
+            self._steering.step(state.steering, inputs, state.most, preview, valid_direction, state.fallback)
+
     def _complete(self, state: SupervisorState, inputs: ControllerInputs, given: Setpoints) -> FullSetpoints:
         seen = self._estimator.for_conversion(state.beliefs, inputs, to_power=given.power is None)
         return complete(self.farm, seen, given, self.controller.native == "pitch_torque")
@@ -261,6 +273,7 @@ class Supervisor:
         lag, delay = inputs.response
         return Command(
             setpoints,
+            state.steering.setpoint if state.steering and self._steering else np.zeros(len(self.farm)),
             state.target.power,
             inputs.available_power,
             state.most,

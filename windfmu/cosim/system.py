@@ -66,6 +66,7 @@ def assemble(
     """
     farm, duration, seed = scenario.load_farm(), scenario.general.duration, scenario.general.seed
     controller, plant = _pair(scenario, farm, in_process)
+    _check_steering(controller, plant)
     playlist = load_playlist(scenario, farm)
     sensors = Sensors(scenario, len(farm), controller.ports.inputs)
 
@@ -146,6 +147,14 @@ def _actuation(scenario: Scenario, controller: Component, plant: Component) -> s
             f"It gives: {', '.join(controller.actuations)}. See plant.actuation."
         )
     return str(chosen)
+
+
+def _check_steering(controller: Component, plant: Component) -> None:
+    if controller.steers and "yaw_setpoint" not in plant.ports.inputs:
+        raise UserError(
+            f"{plant.name} has no input yaw_setpoint, so its wakes cannot be steered. Choose the plant turbine_farm, "
+            "floris, wfsim or fastfarm, or set controller.wake_steering=false."
+        )
 
 
 def _resolved(choice: Choice, part: Component) -> Choice:

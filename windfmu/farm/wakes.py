@@ -1,5 +1,6 @@
 """Which turbine stands in whose wake, for any layout and wind direction."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from windfmu.arrays import Floats, Ints
 from windfmu.farm.farm import Farm
 
 NEGLIGIBLE = 0.005
+YAW_STEP = 5.0  # deg; a smaller change of yaw leaves the wakes as they are
+_USUAL_THRUST = 0.75
 
 
 class Wakes(NamedTuple):
@@ -44,27 +47,40 @@ def overlap(wake_radius: ArrayLike, rotor_radius: ArrayLike, offset: ArrayLike) 
     return np.asarray(np.clip(lens / (np.pi * r**2), 0.0, 1.0))
 
 
-def all_wakes(farm: Farm, direction: float, expansion: float = 0.05) -> Wakes:
+def coarse_yaw(yaw: Floats | None) -> tuple[float, ...]:
+    """Offsets in steps, and none at all where each is 0, so that wakes need not be found anew in every period."""
+    steps = () if yaw is None else tuple((YAW_STEP * np.round(yaw / YAW_STEP)).tolist())
+    return steps if any(steps) else ()
+
+
+def deflection(yaw: Floats, distance: Floats, radius: Floats, expansion: float) -> Floats:
+    """How far a wake has moved across the wind. Its angle, from Jiménez et al. (2010), falls as its area grows."""
+    skew = -0.5 * _USUAL_THRUST * np.cos(np.radians(yaw)) ** 2 * np.sin(np.radians(yaw))
+    return np.asarray(skew * distance / (1 + expansion * np.abs(distance) / radius))
+
+
+def all_wakes(farm: Farm, direction: float, expansion: float = 0.05, yaw: Sequence[float] = ()) -> Wakes:
     """Every pair in which a wake, its radius growing by `expansion` per metre, touches a rotor."""
     along, across = wind_frame(farm, direction)
     radius, height = farm.diameter / 2, farm.each("hub_height")
-    gap = along[:, None] - along
-    reach = radius[:, None] + radius + expansion * gap
-    target, source = np.nonzero((gap > 0) & (np.abs(across[:, None] - across) < reach))
+    gap, aside = along[:, None] - along, across[:, None] - across
+    if len(yaw):
+        aside -= deflection(np.array(yaw), gap, radius, expansion)
+    target, source = np.nonzero((gap > 0) & (np.abs(aside) < radius[:, None] + radius + expansion * gap))
     distance = gap[target, source]
-    offset = np.hypot(across[target] - across[source], height[target] - height[source])
+    offset = np.hypot(aside[target, source], height[target] - height[source])
     share = overlap(radius[source] + expansion * distance, radius[target], offset)
     order = np.lexsort((distance, target))
     order = order[share[order] > NEGLIGIBLE]
     return Wakes(source[order], target[order], distance[order], share[order])
 
 
-def nearest_wakes(farm: Farm, direction: float, expansion: float = 0.05) -> Wakes:
+def nearest_wakes(farm: Farm, direction: float, expansion: float = 0.05, yaw: Sequence[float] = ()) -> Wakes:
     """Like `all_wakes`, but a wake counts only where no nearer one covers the rotor.
 
     A target's shares sum to at most 1. In a row along the wind, each turbine has one source: its neighbour.
     """
-    wakes = all_wakes(farm, direction, expansion)
+    wakes = all_wakes(farm, direction, expansion, yaw)
     rank = np.arange(len(wakes.target)) - np.searchsorted(wakes.target, wakes.target)
     uncovered = np.ones((len(farm), rank.max(initial=0) + 2))
     uncovered[wakes.target, rank + 1] = 1 - wakes.share
@@ -73,9 +89,17 @@ def nearest_wakes(farm: Farm, direction: float, expansion: float = 0.05) -> Wake
     return Wakes(wakes.source[keep], wakes.target[keep], wakes.distance[keep], share[keep])
 
 
-@lru_cache(maxsize=32)
-def jensen_wakes(farm: Farm, direction: int, expansion: float) -> tuple[Ints, Ints, Floats, Floats]:
+def jensen_wakes(
+    farm: Farm, direction: float, expansion: float, yaw: Floats | None
+) -> tuple[Ints, Ints, Floats, Floats]:
     """Source, target, distance, and the deficit over the target's rotor per unit of that just behind the source."""
-    wakes = all_wakes(farm, direction, expansion)
+    return _jensen_wakes(farm, round(direction), expansion, coarse_yaw(yaw))
+
+
+@lru_cache(maxsize=32)
+def _jensen_wakes(
+    farm: Farm, direction: int, expansion: float, yaw: tuple[float, ...]
+) -> tuple[Ints, Ints, Floats, Floats]:
+    wakes = all_wakes(farm, direction, expansion, yaw)
     widening = 1 + 2 * expansion * wakes.distance / farm.diameter[wakes.source]
     return wakes.source, wakes.target, wakes.distance, wakes.share / widening**2

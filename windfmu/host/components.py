@@ -26,7 +26,7 @@ from windfmu.host.mapping import Mapper, Numbering
 from windfmu.host.parameters import Parameters, flattened
 from windfmu.host.participant import FmuParticipant, LocalParticipant, Participant
 from windfmu.host.wiring import Ports, ports_by_name, wiring_by_name
-from windfmu.model import setting
+from windfmu.model import ControllerSettings, setting
 from windfmu.model.registry import Role, load_model, role_of, short_name
 from windfmu.model.signals import SETPOINTS
 from windfmu.scenario.loading import Choice
@@ -43,7 +43,7 @@ class Component(ABC):
     """What a plant obeys, or what a controller gives, its native kind first."""
     preview_size: int
     ports: Ports
-    uses_follower = False
+    uses_follower = steers = False
     settings: dict[str, Any]
     """All that scenario.toml must hold to make this component again."""
 
@@ -79,6 +79,8 @@ class ModelComponent(Component):
         blueprint.model.check(blueprint.farm, blueprint.settings)
         self.period, self.settings = blueprint.settings.period, known
         self.preview_size = driver_class(blueprint).preview_size(blueprint)
+        own = blueprint.settings
+        self.steers = isinstance(own, ControllerSettings) and ControllerSettings.shared(own).wake_steering
 
     def export(self, path: Path, platforms: Iterable[str], input_starts: Mapping[str, Floats]) -> Path:
         return export_fmu(replace(self.blueprint, input_starts=input_starts), path, platforms)
@@ -112,6 +114,8 @@ class ExportedComponent(Component):
             raise unknown_name("plant.actuation", self._given["actuation"], self.actuations)
         self.period = float(self._given.get("period", self._parameters.variables["period"].start))
         self.ports = ports_by_name(file.description)
+        if "yaw" in self.ports.inputs and (steering := self._parameters.variables.get("wake_steering")):
+            self.steers = bool(self._given.get("wake_steering", steering.start == "true"))
         self.preview_size = len(wiring_by_name(file.description).inputs.get("power_reference_preview", ()))
 
     def propose(self, **settings: Any) -> None:

@@ -67,7 +67,10 @@ class Mapper:
         sides = zip(wiring, (self._inputs, self._outputs), (self._writable, self._readable), strict=True)
         for side, names, pool in sides:
             for name in names:
-                if wires := self._find(name, signals.get(name), pool):
+                wires = self._find(name, signals.get(name), pool)
+                if name == "yaw_setpoint" and any(wire.variable.name in constants for wire in wires):
+                    continue  # fixed offsets of the user's own
+                if wires:
                     side[name] = [self._converting(name, wire, units.get(name)) for wire in wires]
         fed = self._fed_once(wiring, constants)
         spare = {

@@ -9,6 +9,7 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
+from windfmu.limits import MAX_WIND_SPEED, MAX_YAW
 from windfmu.model.ports import ControllerInputs, PlantInputs, PlantOutputs, Setpoints
 from windfmu.model.signals import SETPOINTS, Actuation, Signal, along, signals
 from windfmu.physics.power_curve import Disks
@@ -25,6 +26,11 @@ _REUSABLE = (
     "droop",
     "deadband",
     "nominal_frequency",
+    "wake_steering",
+    "max_yaw",
+    "yaw_rate",
+    "direction_uncertainty",
+    "max_steering_wind",
 )
 
 
@@ -68,6 +74,19 @@ class ControllerSettings(ModelSettings):
     deadband: float = setting(0.0, "The droop starts this far from the nominal frequency", unit="Hz", low=0, high=5)
     nominal_frequency: float = setting(50.0, "Of the grid", unit="Hz", low=1, high=1000)
     rejoin_time: float = setting(20.0, "Time in which a restarted turbine ramps up", unit="s", low=0, high=3600)
+    wake_steering: bool = setting(False, "Turn rotors out of the wind while the farm's reserve is short")
+    max_yaw: float = setting(25.0, "Largest offset from the wind, either way", unit="deg", low=0, high=MAX_YAW)
+    yaw_rate: float = setting(0.3, "How fast the yaw drives are believed to turn", unit="deg/s", low=0.01, high=10)
+    direction_uncertainty: float = setting(
+        1.0, "Standard error of the wind direction, besides the changes that it shows", unit="deg", low=0, high=20
+    )
+    max_steering_wind: float = setting(14.0, "No steering in a stronger wind", unit="m/s", low=0, high=MAX_WIND_SPEED)
+
+    def shared(self) -> "ControllerSettings":
+        """The supervisor's settings. Where a class has given a name another meaning, the default counts."""
+        ours, theirs = ControllerSettings.model_fields, type(self).model_fields
+        reused = [name for name in _REUSABLE if theirs[name].description != ours[name].description]
+        return self.model_copy(update={name: ours[name].default for name in reused})
 
 
 class PlantSettings(ModelSettings):
@@ -144,17 +163,19 @@ class Controller(Model[C], ABC):
     @classmethod
     def reads(cls) -> list[Signal]:
         measured = ("power", "wind_speed", "wind_direction", "available", "rotor_speed", "pitch")
-        return signals(*along("target"), *measured, *cls.extra_inputs)
+        return signals(*along("target"), *measured, *cls._unless_own("yaw"), *cls.extra_inputs)
 
     @classmethod
     def writes(cls) -> list[Signal]:
         reports = [name for name in along("diagnostic") if cls.predictive or name != "predicted_shortfall"]
-        own = {
-            *cls.settings_class.model_fields,
-            *(signal.name for signal in signals(*cls.extra_inputs, *cls.extra_outputs)),
-        }
-        reports = [name for name in reports if name not in own]
-        return signals(*_setpoints(cls.native == "pitch_torque"), *reports, *cls.extra_outputs)
+        shared = cls._unless_own("yaw_setpoint", *reports)
+        return signals(*_setpoints(cls.native == "pitch_torque"), *shared, *cls.extra_outputs)
+
+    @classmethod
+    def _unless_own(cls, *names: str) -> list[str]:
+        """Those of these shared signals whose names the class does not use itself."""
+        own = [signal.name for signal in signals(*cls.extra_inputs, *cls.extra_outputs)]
+        return [name for name in names if name not in own and name not in cls.settings_class.model_fields]
 
     @classmethod
     def preview_steps(cls, settings: C) -> int:
@@ -163,10 +184,7 @@ class Controller(Model[C], ABC):
 
     @property
     def shared_settings(self) -> ControllerSettings:
-        """The supervisor's settings. Where a class has given a name another meaning, the default counts."""
-        ours, theirs = ControllerSettings.model_fields, type(self.settings).model_fields
-        reused = [name for name in _REUSABLE if theirs[name].description != ours[name].description]
-        return self.settings.model_copy(update={name: ours[name].default for name in reused})
+        return ControllerSettings.shared(self.settings)
 
     def follower_gains(self) -> tuple[float, float]:
         """Factors on how fast the follower closes a predicted error, and takes up an unexplained one."""

@@ -30,8 +30,10 @@ class ControllerInputs:
     """Targets 1, 2, ... periods ahead: the host's, or a forecast where it gives none."""
     rotor_speed: Floats | None = None
     pitch: Floats | None = None
+    yaw: Floats | None = None
+    """The rotors' offsets from the wind: as measured, or else as the setpoints should have moved them."""
     efficiency: Floats
-    """Each turbine's power as a fraction of an ideal disk's, learnt from the measurements."""
+    """Each turbine's power as a fraction of an ideal disk's, learnt from the measurements. It includes yaw."""
     available_power: Floats
     """The most that each turbine can give now, times its readiness."""
     readiness: Floats | float = 1.0

@@ -42,6 +42,10 @@ def summary_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
         if key in metrics:
             load = f"damage-equivalent load {metrics[f'del_{part}'] / 1e6:.3f} MN m"
             rows.append((f"{part.capitalize()} fatigue", f"{key.capitalize()} {metrics[key]:.4f}, {load}"))
+    if metrics.get("yaw_travel"):
+        rows.append(
+            ("Yaw, per turbine", f"{metrics['yaw_travel']:.0f} deg of travel in {metrics['yaw_moves']:.1f} moves")
+        )
     median, slow = 1e3 * metrics["solve_time_median"], 1e3 * metrics["solve_time_p99"]
     rows.append(("Solve time", f"{median:.2f} ms median, {slow:.2f} ms at the 99th percentile"))
     if (slowest := metrics.get("solve_time_slowest_agent_median")) is not None:

@@ -12,6 +12,7 @@ from windfmu.results.fatigue import LOAD_SIGNALS, load_metrics
 from windfmu.results.pjm import pjm_score, present_score
 from windfmu.results.recording import Recording
 from windfmu.results.target import target_series
+from windfmu.results.yaw import yaw_metrics
 
 FORMAT_VERSION = 1
 FAULT_COUNTS = {
@@ -54,6 +55,7 @@ def compute_metrics(system: System, recording: Recording) -> dict[str, Any]:
         **{f"pjm_{part}": pjm.get(part) for part in ("score", "correlation", "delay", "precision")},
         **_controller_metrics(system, recording, time),
         **_load_metrics(system, recording, float(time[-1])),
+        **(yaw_metrics(recording) if "yaw" in recording else {}),
     }
 
 

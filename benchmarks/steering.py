@@ -1,0 +1,170 @@
+"""Wake steering: our offsets beside FLORIS's, and what they give in closed loop.
+
+    python benchmarks/steering.py [PART ...] [--seeds 10]
+
+Every controller has its default settings but for wake_steering. The part `fastfarm` needs FAST.Farm.
+"""
+
+import argparse
+import logging
+import time
+
+from harness import DATA, print_table  # isort: skip  # first: it sets the threads, and puts tests/ on the path
+
+import field
+import numpy as np
+from floris import FlorisModel
+from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
+from support import rms
+
+import windfmu
+from windfmu.control.yaw_search import Conditions, best_offsets
+from windfmu.farm.builtin import builtin_farm, grid
+from windfmu.physics.disk import wind_power
+from windfmu.scenario.loading import load_scenario
+
+SPEED, INTENSITY, MOST_YAW = 9.0, 0.06, 25.0
+STEERING = {"controller.wake_steering": True}
+
+
+def real_farm(name, diameter):
+    return load_scenario(farm=DATA / f"layouts/{name}.csv", settings={"turbine.diameter": diameter}).load_farm()
+
+
+def timed(function):
+    started = time.process_time()
+    return function(), time.process_time() - started
+
+
+def beside_floris(farm, direction):
+    """The gain in per cent and the seconds: of ours, of ours with 1 degree of doubt, and of FLORIS's serial refine."""
+    scale, count = 126 / farm.diameter[0], len(farm)  # FLORIS's turbine is the NREL 5MW
+    model = FlorisModel("defaults")
+    model.set(layout_x=scale * (farm.x - farm.x[0]), layout_y=scale * (farm.y - farm.y[0]))
+    model.set(wind_directions=[direction], wind_speeds=[SPEED], turbulence_intensities=[INTENSITY])
+
+    def ours(uncertainty):
+        best = farm.turbines[0].rotor.optimum
+        power = best.power_coefficient * farm.each("generator_efficiency") * wind_power(farm, SPEED)
+        now = Conditions(
+            direction, uncertainty, INTENSITY, np.full(count, best.thrust_coefficient), power, farm.rated_power
+        )
+        return best_offsets(farm, now, MOST_YAW, np.zeros(count), np.ones(count, dtype=bool))
+
+    def theirs():
+        return YawOptimizationSR(model, -MOST_YAW, MOST_YAW).optimize(print_progress=False)["yaw_angles_opt"][0]
+
+    def power(yaw):
+        model.set(yaw_angles=np.array([yaw]))
+        model.run()
+        return model.get_farm_power()[0]
+
+    ours(0.0)  # loads the kernels
+    found = [timed(lambda: ours(0.0)), timed(lambda: ours(1.0)), timed(theirs)]
+    plain = power(np.zeros(count))
+    return [100 * (power(yaw) / plain - 1) for yaw, _ in found], [seconds for _, seconds in found]
+
+
+def offsets(options):
+    """Judged by FLORIS's default model."""
+    cases = [(builtin_farm(name), (270, 273, 265, 280, 239, 180, 225)) for name in ("grid-9", "grid-16")]
+    cases += [(real_farm("hornsrev1", 80), (270, 274, 222, 312))]
+    for farm, directions in cases:
+        rows = [(farm.name, "Gain, %: ours", "with 1 deg of doubt", "FLORIS", "Seconds: ours", "with doubt", "FLORIS")]
+        gains, seconds = map(np.array, zip(*(beside_floris(farm, direction) for direction in directions), strict=True))
+        labels = [*(f"{direction} deg" for direction in directions), "Mean"]
+        for label, gain, spent in zip(labels, [*gains, gains.mean(0)], [*seconds, seconds.mean(0)], strict=True):
+            rows.append((label, *(f"{value:.2f}" for value in gain), *(f"{value:.3f}" for value in spent)))
+        print_table(rows, "")
+
+
+def large(options):
+    """London Array in turning wind, short of reserve."""
+    settings = STEERING | {"turbine.diameter": 120, "reference.base": 0.95}
+    chosen = {"farm": DATA / "layouts/london_array.csv", "wind": DATA / "wind/hycon_2h_2hz.csv", "duration": 200}
+    result = windfmu.run("steering-9", settings=settings, in_process=True, **chosen)
+    print(f"175 turbines: the slowest control step takes {result.metrics['solve_time_max']:.3f} s\n")
+
+
+def above_greedy(options):
+    rows = [("grid-16 on floris, 108 % of greedy power", "Largest error from 300 s on, % of greedy power")]
+    settings = STEERING | {"wind.speed": SPEED, "reference.base": 1.08, "reference.amplitude": 0}
+    for name in ("pi", "centralized_mpc"):
+        chosen = {"controller": name, "plant": "floris", "farm": "grid-16", "duration": 500}
+        result = windfmu.run(settings=settings, in_process=True, **chosen)
+        rows.append((name, f"{np.abs(field.error(result)[300:]).max():.3f}"))
+    print_table(rows, "")
+
+
+def short(options):
+    """The field case at base 0.85."""
+    rows = [("grid-9, base 0.85", *field.COLUMNS, "Yaw travel, deg", "Moves")]
+    for name in ("pi", "centralized_mpc"):
+        for steering in (False, True):
+            settings = {"reference.base": 0.85, "controller.wake_steering": steering}
+            runs = (field.run(name, seed, settings) for seed in options.seeds)
+            means = np.mean(
+                [(*field.figures(r), r.metrics["yaw_travel"], r.metrics["yaw_moves"]) for r in runs], axis=0
+            )
+            rows.append((name + ", steering" * steering, *(f"{value:.3f}" for value in means)))
+    print_table(rows, "")
+
+
+def turning(options):
+    """Two hours of measured wind under `greedy`."""
+    rows = [("Turning wind", "Plant", "Energy gained, %", "Moves per turbine in two minutes", "Yaw travel, deg/h")]
+    for farm, plant in (("grid-9", "turbine_farm"), ("grid-16", "turbine_farm"), ("grid-9", "floris")):
+        chosen = {"controller": "greedy", "plant": plant, "farm": farm, "wind": DATA / "wind/hycon_2h_2hz.csv"}
+        settings = (
+            STEERING | {"plant.actuation": "power"} | {"plant.period": 5, "controller.period": 5} * (plant == "floris")
+        )
+        metrics = windfmu.run(duration=7199, settings=settings, in_process=True, **chosen).metrics
+        gain = 100 * (metrics["mean_power"] / metrics["greedy_power"] - 1)
+        rows.append(
+            (farm, plant, f"{gain:.2f}", f"{metrics['yaw_moves'] / 60:.2f}", f"{metrics['yaw_travel'] / 2:.0f}")
+        )
+    print_table(rows, "")
+
+
+def fastfarm(options):
+    """Three turbines at 5 diameters under `greedy`, in the same gusts with and without steering."""
+    rows = [
+        ("FAST.Farm, from 240 s on", "Mean power, MW", "Farm", "Offsets at the end, deg", "Tower moment, rms, MN m")
+    ]
+    for steering in (False, True):
+        settings = {"controller.wake_steering": steering, "plant.turbine_model": options.model, "sensors.wind_noise": 0}
+        chosen = {"controller": "greedy", "plant": "fastfarm", "farm": grid(1, 3, 630, 0, 126), "duration": 600}
+        result = windfmu.run("steering-9", settings=settings, in_process=True, **chosen)
+        power, tower = result["power"][240:].mean(axis=0) / 1e6, result["tower_moment"][240:] / 1e6
+        listed = (
+            ", ".join(f"{value:.{digits}f}" for value in values)
+            for values, digits in ((power, 3), (result["yaw"][-1], 0))
+        )
+        rows.append(
+            (
+                "Steering" if steering else "None",
+                next(listed),
+                f"{power.sum():.3f}",
+                next(listed),
+                f"{rms(tower - tower.mean(axis=0)):.2f}",
+            )
+        )
+    print_table(rows, "")
+
+
+def main():
+    parts = {part.__name__: part for part in (offsets, large, above_greedy, short, turning, fastfarm)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--seeds", type=lambda count: range(1, int(count) + 1), default=range(1, 11))
+    parser.add_argument("--model", choices=["quick", "full"], default="full", help="FAST.Farm's turbine")
+    options = parser.parse_args()
+    if not DATA.exists():
+        raise SystemExit("This needs ../shared/data.")
+    logging.disable(logging.WARNING)
+    for name in options.parts or list(parts)[:-1]:
+        parts[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,184 @@
+"""Wake steering: when to steer, in what wind, and how far the offsets have come."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windfmu.arrays import Floats
+from windfmu.control.returning_wakes import rotor_thrust
+from windfmu.control.yaw_search import Conditions, best_offsets, power_kept
+from windfmu.farm import Farm
+from windfmu.farm.coefficients import BETZ_POWER
+from windfmu.farm.wakes import turn
+from windfmu.model import ControllerInputs, ControllerSettings, State
+from windfmu.physics.disk import available_power, lag_pole, wind_power
+from windfmu.physics.gaussian_wake import farm_flow
+
+UPDATE_TIME = 10.0  # s between two decisions; the direction may be invalid for as long
+REST_TIME = 120.0  # s between two moves of a turbine
+_SHORT, _PLENTY = 0.95, 0.85  # the demand over what the farm could give without steering
+_FIRST_SWING = 0.07  # of that ratio, until it has been seen
+_DIRECTION_TIME, _MEMORY = 20.0, 200.0  # s
+_ERRATIC = 15.0  # deg
+_RESUMING = 0.9  # of a limit that has stopped the steering
+_LEAST_INTENSITY = 0.06  # a rotor's mean wind shows less turbulence than there is
+_REACH, _WAKE_SPEED = 7.0, 0.8  # a wake is steered for rotors this many diameters on, and travels at this much wind
+
+
+@dataclass
+class Moments(State):
+    """A running mean and variance. They start as those of the samples so far."""
+
+    mean: Any
+    variance: Any = 0.0
+    samples: int = 1
+
+    def add(self, deviation: Any, elapsed: float, mean_time: float, square: Any = None) -> None:
+        self.samples += 1
+        first = 1 / self.samples
+        self.mean = self.mean + max(1 - lag_pole(elapsed, mean_time), first) * deviation
+        square = deviation**2 if square is None else square
+        self.variance = self.variance + max(1 - lag_pole(elapsed, _MEMORY), first) * (square - self.variance)
+
+
+@dataclass
+class SteeringState(State):
+    setpoint: Floats
+    arrived: Floats  # the offsets that the wakes downwind show by now
+    rested: Floats  # s since a turbine's last move
+    use: Moments  # each turbine's power over its available power
+    wind: Moments
+    vane: Moments  # the direction, smoothed
+    course: Moments  # that, over the time from a decision to its effect
+    demand: Moments | None = None  # over what the farm could give without steering
+    wanted: bool = False
+    safe: bool = True
+    invalid_time: float = 0.0  # of the direction
+    elapsed: float = 0.0  # s since the last decision
+
+
+class Steering:
+    def __init__(self, farm: Farm, settings: ControllerSettings) -> None:
+        self.farm, self.settings = farm, settings
+        one = np.ones(1)  # no control step is to wait for the compiler
+        best_offsets(Farm([0.0], [0.0]), Conditions(0.0, 0.0, 0.1, one, one, one), 1.0, 0 * one, one > 0)
+
+    def start(self, inputs: ControllerInputs) -> SteeringState:
+        """Offsets that the rotors have already are taken over."""
+        yaw = np.clip(self._yaw(inputs), -self.settings.max_yaw, self.settings.max_yaw)
+        moments = (_use(inputs), inputs.wind_speed, inputs.wind_direction, inputs.wind_direction)
+        return SteeringState(yaw, yaw.copy(), np.full(len(yaw), REST_TIME), *map(Moments, moments))
+
+    def step(
+        self, state: SteeringState, inputs: ControllerInputs, most: float, preview: Floats, valid: bool, fallback: bool
+    ) -> None:
+        """Observe a farm that could give `most` under its present offsets. `valid` is said of the direction."""
+        period, wind = self.settings.period, inputs.wind_speed
+        travel_time = _REACH * float(self.farm.diameter.mean()) / max(_WAKE_SPEED * float(np.max(state.wind.mean)), 3.0)
+        state.arrived = state.arrived + (1 - lag_pole(period, travel_time)) * (self._yaw(inputs) - state.arrived)
+        state.use.add(_use(inputs) - state.use.mean, period, _MEMORY)
+        state.wind.add(wind - state.wind.mean, period, _MEMORY)
+        state.invalid_time = 0.0 if valid else state.invalid_time + period
+        if valid:
+            state.vane.add(turn(state.vane.mean, inputs.wind_direction), period, _DIRECTION_TIME)
+            state.course.add(turn(state.course.mean, state.vane.mean), period, travel_time)
+        state.rested, state.elapsed = state.rested + period, state.elapsed + period
+        if state.elapsed > UPDATE_TIME - 1e-9:
+            self._decide(state, inputs, most, preview, travel_time)
+            state.elapsed = 0.0
+        if fallback:
+            _move(state, 0 * state.setpoint)
+            state.rested[:] = 0.0
+
+    def _decide(
+        self, state: SteeringState, inputs: ControllerInputs, most: float, preview: Floats, travel_time: float
+    ) -> None:
+        farm, settings, wind, direction = self.farm, self.settings, state.wind.mean, float(state.vane.mean)
+        thrust = rotor_thrust(farm, inputs, wind, state.use.mean)
+        plain = farm_flow(farm, [direction], thrust, _LEAST_INTENSITY, np.zeros(len(farm))).speed
+        free = plain >= plain.max() - 0.02
+        free_wind = float(np.mean(wind[free]))
+        intensity = max(math.sqrt(np.mean(state.wind.variance[free])) / max(free_wind, 1.0), _LEAST_INTENSITY)
+        strongest = max(free_wind, float(np.mean(inputs.wind_speed[free])) - 3 * intensity * free_wind)
+        limit = 1.0 if state.safe else _RESUMING
+        state.safe = (
+            strongest < limit * settings.max_steering_wind
+            and math.sqrt(state.vane.variance + state.course.variance) < limit * _ERRATIC
+            and state.invalid_time < UPDATE_TIME
+        )
+
+        unsteered = most / self._gain(state, inputs, direction, thrust, intensity)
+        peak = self._peak_demand(state, inputs, max(unsteered, 1.0), preview, travel_time)
+        state.wanted = settings.mode == "reserve" or peak > (_PLENTY if state.wanted else _SHORT)
+        movable = state.rested > REST_TIME - 1e-9
+        if not state.safe:
+            _move(state, 0 * state.setpoint)
+        elif not state.wanted:
+            _move(state, np.where(movable | ~inputs.available, 0.0, state.setpoint))
+        elif movable.any():
+            facing = inputs.efficiency / power_kept(self._yaw(inputs))
+            running = available_power(farm, np.full(len(farm), free_wind)) > 0
+            now = Conditions(
+                direction=direction,
+                uncertainty=math.sqrt(settings.direction_uncertainty**2 + state.course.variance),
+                intensity=intensity,
+                thrust=rotor_thrust(farm, inputs, wind, state.use.mean * max(peak / self._mean_demand(state), 1.0)),
+                power=BETZ_POWER * wind_power(farm, free_wind) * facing * inputs.available * running,
+                most=farm.rated_power,
+            )
+            held = state.setpoint * inputs.available
+            _move(state, best_offsets(farm, now, settings.max_yaw, held, movable & inputs.available))
+
+    def _gain(
+        self, state: SteeringState, inputs: ControllerInputs, direction: float, thrust: Floats, intensity: float
+    ) -> float:
+        """The available power over that without steering. The loss comes at once, and the gain with the wakes."""
+        farm, yaw = self.farm, self._yaw(inputs)
+        if not (yaw.any() or state.arrived.any()):
+            return 1.0
+        steered, plain = (
+            farm_flow(farm, [direction], thrust, intensity, each).speed for each in (state.arrived, 0 * yaw)
+        )
+        wind, efficiency = state.wind.mean, inputs.efficiency
+        now = float(available_power(farm, wind, efficiency) @ inputs.available)
+        wind = wind * plain / np.maximum(steered, 0.1)
+        without = float(available_power(farm, wind, efficiency / power_kept(yaw)) @ inputs.available)
+        return (now + 1.0) / (without + 1.0)
+
+    def _peak_demand(
+        self, state: SteeringState, inputs: ControllerInputs, unsteered: float, preview: Floats, travel_time: float
+    ) -> float:
+        """The most that is foreseen or likely once new offsets could help, over what the farm gives without them.
+
+        The demand is at least what the farm gives, so a controller that takes everything is always short.
+        """
+        settings = self.settings
+        now = min(max(inputs.power_reference, float(inputs.power.sum())) / unsteered, 2.0)
+        state.demand = demand = state.demand or Moments(now, _FIRST_SWING**2, samples=2)
+        # Only a rise counts as a swing, or a reference that has fallen for good would keep the farm steered.
+        demand.add(now - demand.mean, state.elapsed, _MEMORY, square=2 * max(now - demand.mean, 0.0) ** 2)
+        soonest = round(travel_time / settings.period)
+        latest = round((travel_time + settings.max_yaw / settings.yaw_rate + UPDATE_TIME) / settings.period)
+        coming = preview[soonest:latest]
+        coming = coming[np.isfinite(coming)]
+        foreseen = min(float(coming.max()) / unsteered, 2.0) if len(coming) else now
+        return float(max(foreseen, demand.mean + 2 * math.sqrt(demand.variance)))
+
+    @staticmethod
+    def _mean_demand(state: SteeringState) -> float:
+        assert state.demand
+        return max(float(state.demand.mean), 0.01)
+
+    def _yaw(self, inputs: ControllerInputs) -> Floats:
+        return np.zeros(len(self.farm)) if inputs.yaw is None else inputs.yaw
+
+
+def _use(inputs: ControllerInputs) -> Floats:
+    return np.clip(inputs.power / np.maximum(inputs.available_power, 1.0), 0.0, 1.0)
+
+
+def _move(state: SteeringState, setpoint: Floats) -> None:
+    state.rested = np.where(setpoint == state.setpoint, state.rested, 0.0)
+    state.setpoint = setpoint
