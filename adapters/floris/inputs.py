@@ -11,6 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm, Turbine
+from windfmu.model.yaw_drive import COSINE_LOSS_EXPONENT
 from windfmu.physics.disk import wind_power
 from windfmu.physics.power_curve import users_curves
 from windfmu.physics.rotor_control import pitch_and_torque, scheduled_speed, steady_power
@@ -110,6 +111,8 @@ def _keep_one_condition(turbine: dict[str, Any], conditions: dict[str, Any] | No
 
 
 def _turbine(turbine: Turbine, name: str, air_density: float) -> dict[str, Any]:
+    from adapters.floris.derating import derated
+
     wind, power, thrust = (users_curves if turbine.curve else _table_curves)(turbine, air_density)
     wind[[0, -1]] += (-1e-9, 1e-9)  # FLORIS's rotor average is off by a rounding error
     return {
@@ -117,10 +120,12 @@ def _turbine(turbine: Turbine, name: str, air_density: float) -> dict[str, Any]:
         "hub_height": turbine.hub_height,
         "rotor_diameter": turbine.diameter,
         "TSR": turbine.rotor.optimum.tip_speed_ratio,
-        "operation_model": "simple-derating",
+        "operation_model": derated(),
         "power_thrust_table": {
             "ref_air_density": air_density,
             "ref_tilt": 0.0,
+            "cosine_loss_exponent_yaw": COSINE_LOSS_EXPONENT,
+            "cosine_loss_exponent_tilt": COSINE_LOSS_EXPONENT,
             "wind_speed": wind.tolist(),
             "power": (power / 1e3).tolist(),
             "thrust_coefficient": np.clip(thrust, 0.0, 1.0).tolist(),

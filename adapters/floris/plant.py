@@ -8,7 +8,8 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.model import Plant, PlantInputs, PlantOutputs, PlantSettings, State, setting
+from windfmu.model import Plant, PlantInputs, PlantOutputs, State, setting
+from windfmu.model.yaw_drive import YawSettings, drive_yaw
 from windfmu.physics.disk import lag_pole, thrust_force
 from windfmu.physics.gusts import next_gusts
 
@@ -17,7 +18,7 @@ _CAUGHT_UP = 0.999  # of the available power
 _SETTLING_ROUNDS = 50
 
 
-class FlorisSettings(PlantSettings):
+class FlorisSettings(YawSettings):
     actuation: Literal["power", "thrust"] = setting("power", "Which setpoint the turbines obey")
     input_file: str = setting("", "A FLORIS input file, for its wake model, turbines and shear", path=True)
     time_constant: float = setting(5.0, "The turbines' lag behind a setpoint", unit="s", low=0, high=120)
@@ -37,10 +38,11 @@ class FlorisState(State):
     wind_speed: Floats
     gusts: Floats
     random: np.random.Generator
+    yaw: Floats | float = 0.0
 
 
 class Floris(Plant[FlorisSettings]):
-    """NREL's FLORIS, solved anew each period, with derated, lagging and stopped turbines.
+    """NREL's FLORIS, solved anew each period, with derated, yawed, lagging and stopped turbines.
 
     As in FLORIS's `simple-derating` model, each turbine has
 
@@ -50,10 +52,11 @@ class Floris(Plant[FlorisSettings]):
     The wakes are steady: they change everywhere at once. Turbulence is a gust at each turbine, given to FLORIS as
     heterogeneous inflow. Without `input_file`, the wakes are FLORIS's default (GCH), there is no shear, and the
     curves are the farm's, or come from its rotor tables. With it, the curves are those of each turbine's own
-    operation model, with its losses from tilt.
+    operation model, with its losses from tilt. A yawed turbine derates from its curves at that offset.
     """
 
     settings_class = FlorisSettings
+    extra_inputs, extra_outputs = ("yaw_setpoint",), ("yaw",)
     state: FlorisState
 
     def __init__(self, farm: Farm, settings: FlorisSettings | None = None) -> None:
@@ -77,7 +80,8 @@ class Floris(Plant[FlorisSettings]):
 
     def step(self, inputs: PlantInputs) -> PlantOutputs:
         state, settings = self.state, self.settings
-        most, most_thrust = self._wakes.undisturbed(state.wind_speed)
+        state.yaw = drive_yaw(state.yaw, inputs, settings.yaw_rate, settings.period)
+        most, most_thrust = self._wakes.undisturbed(state.wind_speed, state.yaw)
         demand = inputs.power_setpoint
         if settings.actuation == "thrust":
             demand = power_for_thrust(inputs.thrust_coefficient_setpoint, most, most_thrust)
@@ -90,13 +94,15 @@ class Floris(Plant[FlorisSettings]):
     def _measure(self, inputs: PlantInputs, limit: Floats) -> PlantOutputs:
         state, intensity = self.state, self.settings.turbulence_intensity
         gusts = 1 + intensity * state.gusts if intensity else None
-        solution = self._wakes.solve(inputs.free_wind_speed, inputs.wind_direction, gusts, limit * inputs.available)
+        limit, yaw = limit * inputs.available, np.zeros(len(limit)) + state.yaw
+        solution = self._wakes.solve(inputs.free_wind_speed, inputs.wind_direction, gusts, limit, yaw)
         state.power, state.wind_speed = solution.power, solution.wind_speed
         return PlantOutputs(
             power=solution.power,
             wind_speed=solution.wind_speed,
             thrust=thrust_force(self.farm, solution.wind_speed, solution.thrust_coefficient),
             thrust_coefficient=solution.thrust_coefficient,
+            extra={"yaw": yaw},
         )
 
 

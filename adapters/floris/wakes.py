@@ -41,21 +41,25 @@ class SteadyWakes:
     def gust_points(self) -> int:
         return len(self._speed_map["x"])
 
-    def undisturbed(self, wind_speed: Floats) -> tuple[Floats, Floats]:
+    def undisturbed(self, wind_speed: Floats, yaw: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """Each turbine's power and thrust coefficient without derating."""
         from adapters.floris.derating import undisturbed
 
         power, thrust = np.empty((2, len(wind_speed)))
+        flow, yaw = self._model.core.flow_field, np.zeros(len(wind_speed)) + yaw
         for turbine, where in self._types:
             speed = np.maximum(wind_speed[where], _CALMEST)
             with np.errstate(all="ignore"):
-                power[where], thrust[where] = np.nan_to_num(undisturbed(turbine, speed, self._model.core.flow_field))
+                power[where], thrust[where] = np.nan_to_num(undisturbed(turbine, speed, flow, yaw[where]))
         return power, np.clip(thrust, 1e-4, 0.9999)
 
-    def solve(self, speed: float, direction: float, gusts: Floats | None, limit: Floats) -> Solution:
+    def solve(
+        self, speed: float, direction: float, gusts: Floats | None, limit: Floats, yaw: Floats | float = 0.0
+    ) -> Solution:
         """`gusts` are factors on the wind at `gust_points` places, and `limit` is the most power per turbine."""
         model, wind = self._model, (speed, direction, None if gusts is None else gusts.tobytes())
-        question = (wind, limit.tobytes())
+        yaw = np.zeros(len(limit)) + yaw
+        question = (wind, limit.tobytes(), yaw.tobytes())
         if self._last and self._last[0] == question:
             return self._last[1]
         if wind != self._wind:  # `set` builds the whole model anew
@@ -67,7 +71,7 @@ class SteadyWakes:
                 wind_speeds=[max(speed, _CALMEST)], wind_directions=[direction], heterogeneous_inflow_config=speed_map
             )
             self._wind = wind
-        model.set_operation(power_setpoints=np.maximum(limit, _LEAST_POWER)[None, :])
+        model.set_operation(yaw_angles=yaw[None, :], power_setpoints=np.maximum(limit, _LEAST_POWER)[None, :])
         with np.errstate(all="ignore"):
             model.run()
             solution = Solution(

@@ -81,7 +81,7 @@ def settle_linear(
 def advance_linear(designs: Designs, state: LinearTurbineState, wind: Floats, orders: Orders, tick: float) -> None:
     model = LinearTurbines(*state.model)
     state.estimate = wind + lag_pole(tick, ESTIMATE_TIME) * (state.estimate - wind)
-    state.running = orders.available & (state.estimate <= designs.records["cut_out"])
+    state.running = orders.available & (state.estimate <= designs.records["cut_out"] * orders.facing)
     setpoint, by_thrust = orders.setpoint, orders.actuation == BY_THRUST
     if by_thrust:
         setpoint = state.thrust_setpoint = setpoint + orders.thrust_pole * (state.thrust_setpoint - setpoint)

@@ -13,19 +13,31 @@ from plant_fmus.turbine_farm.turbines import Orders, Readings
 from windfmu.arrays import Bools, Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
-from windfmu.model import Actuation, Plant, PlantInputs, PlantOutputs, PlantSettings, State, setting
+from windfmu.model import Actuation, Plant, PlantInputs, PlantOutputs, State, setting
+from windfmu.model.yaw_drive import COSINE_LOSS_EXPONENT, YawSettings, drive_yaw
 from windfmu.physics.disk import lag_pole, thrust_force
 from windfmu.physics.turbine_design import farm_designs
 
 _LONGEST_TICK = 1.0  # s between two updates of the flow
 _SETTLING_ROUNDS = 200
+_USUAL_TURBULENCE = 0.06
 
 
-class TurbineFarmSettings(PlantSettings):
+class TurbineFarmSettings(YawSettings):
     actuation: Actuation = setting("power", "Which setpoint the turbines obey")
     time_constant: float = setting(5.0, "The turbines' lag behind a thrust setpoint", unit="s", low=0, high=120)
     derated_speed: Literal["scheduled", "rated"] = setting(
         "scheduled", "Rotor speed under a power setpoint below the available: that of greedy operation, or rated"
+    )
+    wake: Literal["top_hat", "gaussian"] = setting(
+        "top_hat", "SimWindFarm's wide and shallow wake, or Bastankhah and Porte-Agel's, in which steering pays"
+    )
+    wake_turbulence: float = setting(
+        0.0,
+        "Ambient intensity by which Gaussian wakes recover; 0 takes turbulence_intensity, else 0.06",
+        unit="1",
+        low=0,
+        high=0.5,
     )
     linear: bool = setting(False, "Use the linear turbine of Mark and Liu's eq. 1, about the starting point")
 
@@ -42,6 +54,7 @@ class TurbineFarmState(State):
     air: AirState
     turbines: Floats | LinearTurbineState
     thrust_coefficient: Floats
+    yaw: Floats | float = 0.0
 
 
 class TurbineFarm(Plant[TurbineFarmSettings]):
@@ -61,11 +74,16 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
     A wake leaves the fraction 1 - C_T / (2 + d / D) of the wind at the distance d, and adds turbulence. Wakes,
     gusts and changes of the free wind travel with the air. The setting `linear` replaces the turbines by eq. 1
     of Mark and Liu (2023).
+
+    A rotor at the offset `yaw` works as if in the wind times cos(yaw)^(1.88 / 3). The part of its thrust that
+    points across the wind deflects the wake (Jimenez et al., 2010). The setting `wake` chooses the Gaussian wakes
+    of Bastankhah and Porte-Agel (2016) instead, with their own deflection.
     """
 
     settings_class = TurbineFarmSettings
     uncalled_kernels = ("windfmu.physics.turbine_design:_steady_rotor",)  # unless the farm has power curves
     optional_outputs = ("rotor_speed", "pitch", "shaft_torque", "tower_moment")
+    extra_inputs, extra_outputs = ("yaw_setpoint",), ("yaw",)
     state: TurbineFarmState
 
     def __init__(self, farm: Farm, settings: TurbineFarmSettings | None = None) -> None:
@@ -75,13 +93,20 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
         self._tick = settings.period / self._ticks
         self._hold_rated = settings.derated_speed == "rated" and settings.actuation == "power"
         self._designs = farm_designs(farm)
-        self._flow = Flow(farm, settings.turbulence_intensity, settings.seed, self._tick)
+        ambient = settings.wake_turbulence or settings.turbulence_intensity or _USUAL_TURBULENCE
+        recovery = ambient if settings.wake == "gaussian" else None
+        self._flow = Flow(farm, settings.turbulence_intensity, settings.seed, self._tick, recovery)
         zeros = np.zeros(len(farm))
         calm = PlantInputs(
-            free_wind_speed=0.0, available=zeros == 0, power_setpoint=zeros, thrust_coefficient_setpoint=zeros
+            free_wind_speed=0.0,
+            available=zeros == 0,
+            power_setpoint=zeros,
+            thrust_coefficient_setpoint=zeros,
+            extra={"yaw_setpoint": zeros + 1},
         )
         self.start(calm)
-        self._run_tick(calm, self._orders(calm))  # compiles the kernels
+        for _ in range(2):  # compiles the kernels; the second tick meets deflected wakes
+            self._run_tick(calm, self._orders(calm))
 
     def start(self, inputs: PlantInputs) -> PlantOutputs:
         air, available = self._flow.still(inputs.free_wind_speed, inputs.wind_direction), np.array(inputs.available)
@@ -120,17 +145,22 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
             actuation, setpoint = turbines.BY_PITCH_TORQUE, torque
         setpoint = np.array(setpoint, dtype=float)
         pitch = np.zeros(len(setpoint)) if pitch is None else np.array(pitch, dtype=float)
-        pole = lag_pole(self._tick, self.settings.time_constant)
-        return Orders(actuation, setpoint, pitch, np.array(inputs.available), self._hold_rated, pole)
+        pole, facing = lag_pole(self._tick, self.settings.time_constant), np.ones(len(setpoint))
+        return Orders(actuation, setpoint, pitch, np.array(inputs.available), self._hold_rated, pole, facing)
 
     def _run_tick(self, inputs: PlantInputs, orders: Orders) -> PlantOutputs:
         state = self.state
-        self._flow.carry(state.air, inputs.free_wind_speed, inputs.wind_direction, state.thrust_coefficient)
-        wind = self._flow.wind(state.air)
+        self._flow.carry(state.air, inputs.free_wind_speed, inputs.wind_direction, state.thrust_coefficient, state.yaw)
+        wind = felt = self._flow.wind(state.air)
+        state.yaw = drive_yaw(state.yaw, inputs, self.settings.yaw_rate, self._tick)
+        if state.yaw.any():
+            facing = np.cos(np.radians(state.yaw)) ** (COSINE_LOSS_EXPONENT / 3)
+            setpoint = orders.setpoint / facing**2 if orders.actuation == turbines.BY_THRUST else orders.setpoint
+            felt, orders = wind * facing, orders._replace(setpoint=setpoint, facing=facing)
         if isinstance(state.turbines, LinearTurbineState):
-            advance_linear(self._designs, state.turbines, wind, orders, self._tick)
+            advance_linear(self._designs, state.turbines, felt, orders, self._tick)
         else:
-            turbines.advance(self._designs, turbines.named(state.turbines), wind, orders, self._tick)
+            turbines.advance(self._designs, turbines.named(state.turbines), felt, orders, self._tick)
         return self._outputs(wind)
 
     def _outputs(self, wind: Floats) -> PlantOutputs:
@@ -140,7 +170,8 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
         else:
             readings = turbines.measure(self._designs, turbines.named(state.turbines))
         state.thrust_coefficient = self._coefficient(readings, wind)
-        return PlantOutputs(wind_speed=wind, thrust_coefficient=state.thrust_coefficient.copy(), **readings._asdict())
+        coefficient, yaw = state.thrust_coefficient.copy(), np.zeros(len(wind)) + state.yaw
+        return PlantOutputs(wind_speed=wind, thrust_coefficient=coefficient, extra={"yaw": yaw}, **readings._asdict())
 
     def _coefficient(self, readings: Readings, wind: Floats) -> Floats:
         """C_T on the inflow. It fades out below 1 m/s, where the tower's sway would swamp it."""

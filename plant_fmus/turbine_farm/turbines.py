@@ -55,6 +55,7 @@ class Orders(NamedTuple):
     available: Bools
     hold_rated_speed: bool
     thrust_pole: float
+    facing: Floats  # the wind that a yawed rotor feels, over the whole wind by which it cuts out
 
 
 class Readings(NamedTuple):
@@ -163,7 +164,7 @@ def advance(designs: Designs, motion: Any, wind: Floats, orders: Orders, duratio
         d, s, order = designs.records[i], motion[i], orders.setpoint[i]
         surface, schedule = designs.surfaces[d.rotor], designs.schedules[d.rotor]
         s.estimate += (1 - math.exp(-duration / ESTIMATE_TIME)) * (wind[i] - s.estimate)
-        s.mean_wind += (1 - math.exp(-duration / _CUT_OUT_TIME)) * (wind[i] - s.mean_wind)
+        s.mean_wind += (1 - math.exp(-duration / _CUT_OUT_TIME)) * (wind[i] / orders.facing[i] - s.mean_wind)
         s.connected = orders.available[i] and s.mean_wind <= d.cut_out
         if not s.connected:
             s.torque = s.torque_command = 0.0

@@ -160,11 +160,21 @@ def test_flat_out_it_equals_floris_on_the_same_input(floris, tmp_path, turbine, 
     model = floris.FlorisModel(file)
     model.run()
     farm = load_scenario(farm=file).load_farm()
-    plant = make("floris", farm, input_file=str(file), time_constant=0)
+    plant = make("floris", farm, input_file=str(file), time_constant=0, yaw_rate=90)
     for now in (plant.start(plant_inputs(farm, 10.5)), plant.step(plant_inputs(farm, 10.5))):
         assert now.power == pytest.approx(model.get_turbine_powers()[0], rel=1e-9)
         assert now.thrust_coefficient == pytest.approx(model.get_turbine_thrust_coefficients()[0], rel=1e-9)
     half = plant.step(plant_inputs(farm, 10.5, power=now.power / 2))
+    assert half.thrust_coefficient[0] == pytest.approx(now.thrust_coefficient[0] / 2)
+
+    yaw = {"extra": {"yaw_setpoint": np.array([22.0, -7.0])}}
+    model.set(yaw_angles=[[22.0, -7.0]])
+    model.run()
+    now = [plant.step(plant_inputs(farm, 10.5, **yaw)) for _ in range(2)][-1]
+    assert now.power == pytest.approx(model.get_turbine_powers()[0], rel=1e-9)
+    assert now.thrust_coefficient == pytest.approx(model.get_turbine_thrust_coefficients()[0], rel=1e-9)
+    half = plant.step(plant_inputs(farm, 10.5, power=now.power / 2, **yaw))
+    assert half.power == pytest.approx(now.power / 2)
     assert half.thrust_coefficient[0] == pytest.approx(now.thrust_coefficient[0] / 2)
 
 
@@ -180,3 +190,29 @@ def test_an_input_in_utf_16_with_an_include(floris, write):
     file = write(yaml.safe_dump(document) + "farm: !include farm.yaml\n", "input.yaml", "utf-16")
     farm = load_scenario(farm=file).load_farm()
     assert make("floris", farm, input_file=str(file)).start(plant_inputs(farm, 8)).power == pytest.approx(1.691e6, 3e-4)
+
+
+def test_a_positive_offset_moves_the_wake_to_minus_y_at_the_drives_rate(floris):
+    farm = Farm([0, 900, 900], [0, -100, 100])
+    plant = make("floris", farm, yaw_rate=10)
+    first = plant.start(plant_inputs(farm, 9))
+    outputs = [plant.step(plant_inputs(farm, 9, extra={"yaw_setpoint": np.array([25.0, 0, 0])})) for _ in range(3)]
+    assert [now.extra["yaw"][0] for now in outputs] == [10, 20, 25]
+    assert np.sign(outputs[-1].wind_speed - first.wind_speed).tolist() == [0, -1, 1]
+
+
+def test_our_turbines_yaw_like_floris_own_and_derate_meanwhile(floris):
+    model, yaw = floris.FlorisModel("defaults"), np.array([25.0, 15.0, 0.0])
+    model.set(layout_x=ROW.x, layout_y=ROW.y, wind_shear=0.0)
+    model.set(wind_speeds=[9, 9], wind_directions=[270, 270], turbulence_intensities=[0.06, 0.06])
+    model.set(yaw_angles=[0 * yaw, yaw])
+    model.run()
+    straight, steered = model.get_turbine_powers()
+    for actuation in ("thrust", "power"):
+        plant = make("floris", ROW, actuation=actuation, time_constant=0, yaw_rate=90)
+        first, extra = plant.start(plant_inputs(ROW, 9)), {"yaw_setpoint": yaw}
+        now = plant.step(plant_inputs(ROW, 9, extra=extra))
+        assert now.power / first.power == pytest.approx(steered / straight, rel=0.03)
+        now = [plant.step(plant_inputs(ROW, 9, thrust=0.4, power=1e6, extra=extra)) for _ in range(4)][-1]
+        met = now.power / 1e6 if actuation == "power" else now.thrust_coefficient / 0.4
+        assert met == pytest.approx(1, rel=1e-3)

@@ -215,11 +215,13 @@ def test_mixed_types_follow_their_setpoints(period):
         assert last.rotor_speed == pytest.approx(farm.each("rated_rotor_speed"), rel=0.005)
 
 
-@pytest.mark.parametrize("settings", [{}, {"actuation": "thrust"}, {"linear": True}])
+@pytest.mark.parametrize("settings", [{}, {"actuation": "thrust"}, {"linear": True}, {"wake": "gaussian"}])
 def test_wind_from_calm_to_storm_and_a_restored_state(settings):
     farm = builtin_farm("irregular-16")
     plant, _ = started(farm, 0, turbulence_intensity=0.15, **settings)
     ramp = [plant_inputs(farm, speed, 200 + 5 * speed) for speed in np.linspace(0, 45, 300)]
+    for inputs in ramp[100:200]:
+        inputs.extra["yaw_setpoint"] = np.linspace(-45, 45, 16)
     outputs = [plant.step(inputs) for inputs in ramp[:150]]
     twin = make("turbine_farm", farm, turbulence_intensity=0.15, **settings)
     twin.state = decode(json.loads(json.dumps(encode(plant.state))))
@@ -228,3 +230,83 @@ def test_wind_from_calm_to_storm_and_a_restored_state(settings):
     assert all(np.isfinite(column(outputs, name)).all() for name in vars(outputs[0]) if name != "extra")
     assert 5e6 <= column(outputs, "power").max() < 7e6
     assert not hold(plant, 300, 45, 65)[-1].power.any()
+
+
+def yawed(*offsets):
+    return {"extra": {"yaw_setpoint": np.array(offsets, dtype=float)}}
+
+
+@pytest.mark.parametrize("settings", [{}, {"linear": True}, {"actuation": "thrust"}])
+def test_a_rotor_turns_at_the_drives_rate_and_loses_power_and_thrust(settings):
+    plant, first = started(ONE, 9, **settings)
+    outputs = hold(plant, 160, 9, **yawed(-24))
+    assert [outputs[k].extra["yaw"][0] for k in (0, 39, 80, 159)] == pytest.approx([-0.3, -12, -24, -24])
+    assert outputs[-1].wind_speed == pytest.approx(9)
+    assert outputs[-1].power / first.power == pytest.approx(np.cos(np.radians(24)) ** 1.88, rel=0.01)
+    assert outputs[-1].thrust < first.thrust or settings == {"linear": True}  # which starts derated
+
+
+@pytest.mark.parametrize("settings", [{}, {"linear": True}, {"actuation": "thrust"}, {"actuation": "pitch_torque"}])
+def test_a_yawed_turbine_meets_its_setpoint(settings):
+    plant, now = started(ONE, 9, yaw_rate=5, **settings)
+    for _ in range(120):
+        felt = now.wind_speed * np.cos(np.radians(25)) ** (1.88 / 3)
+        pitch, torque = pitch_and_torque(ONE, felt, now.rotor_speed, np.array([1.5e6]))
+        now = hold(plant, 1, 9, thrust=0.4, power=1.5e6, pitch_setpoint=pitch, torque_setpoint=torque, **yawed(25))[0]
+    if settings == {"actuation": "thrust"}:
+        assert now.thrust_coefficient == pytest.approx(0.4, abs=0.005)
+    else:
+        assert now.power == pytest.approx(1.5e6, rel=0.01)
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_yawed_turbine_cuts_out_in_the_same_wind(linear):
+    plant, _ = started(ONE, 24, yaw_rate=5, linear=linear)
+    assert hold(plant, 60, 24, **yawed(30))[-1].power > 4e6
+    assert hold(plant, 60, 26, **yawed(30))[-1].power == 0
+
+
+@pytest.mark.parametrize("wake", ["top_hat", "gaussian"])
+@pytest.mark.parametrize("direction", [270, 0])
+def test_a_positive_offset_moves_the_wake_to_the_right_with_the_air(wake, direction):
+    places = np.array([0, 900 - 100j, 900 + 100j]) * np.exp(1j * np.radians(270 - direction))
+    farm = Farm(places.real, places.imag)
+    plant, first = started(farm, 9, direction, wake=wake, yaw_rate=90)
+    wind = column(hold(plant, 130, 9, direction, **yawed(25, 0, 0)), "wind_speed")
+    assert wind[:99] == pytest.approx(np.tile(first.wind_speed, (99, 1)))
+    assert wind[103, 1] < first.wind_speed[1] == pytest.approx(first.wind_speed[2])
+    assert wind[103, 2] > first.wind_speed[2] + 0.1
+    assert hold(plant, 250, 9, direction)[-1].wind_speed == pytest.approx(first.wind_speed)
+
+
+@pytest.mark.parametrize("wake", ["top_hat", "gaussian"])
+def test_a_wake_drifts_with_the_cross_wind_of_a_yawed_rotor_upwind(wake):
+    def lopsidedness(x):
+        farm = Farm([*x, 1260, 1260], [0] * len(x) + [-70, 70])
+        plant, _ = started(farm, 9, wake=wake, yaw_rate=90, period=200)
+        wind = hold(plant, 1, 9, **yawed(25, *[0] * (len(x) + 1)))[-1].wind_speed
+        return wind[-1] / wind[-2]
+
+    assert lopsidedness([0, 630]) > lopsidedness([0]) + 0.01
+
+
+def test_a_wake_can_be_steered_onto_a_rotor():
+    plant, first = started(Farm([0, 900], [0, -205]), 9, yaw_rate=90, period=150)
+    assert first.wind_speed[1] == 9
+    assert hold(plant, 1, 9, **yawed(30, 0))[-1].wind_speed[1] < 8.95
+
+
+def test_gaussian_wakes_are_those_of_floris():
+    floris = pytest.importorskip("floris")
+    document = floris.FlorisModel.get_defaults()
+    document["wake"]["enable_secondary_steering"] = False  # with it, FLORIS's field plots deflect even a lone wake more
+    model, aside = floris.FlorisModel(document), np.linspace(-150, 150, 13)
+    model.set(wind_speeds=[9], wind_directions=[270], turbulence_intensities=[0.08], wind_shear=0.0)
+    farm = Farm([0, *[900] * 13], [0, *aside], [Turbine(), *[Turbine.scaled(10, hub_height=90)] * 13])
+    plant, _ = started(farm, 9, wake="gaussian", wake_turbulence=0.08, yaw_rate=90, period=150)
+    for offset, tolerance in ((0.0, 0.01), (20.0, 0.1)):
+        model.set(yaw_angles=[[offset]])
+        theirs = 9 - model.sample_flow_at_points(np.full(13, 900), aside, np.full(13, 90))[0]
+        ours = 9 - hold(plant, 1, 9, **yawed(offset, *[0] * 13))[-1].wind_speed[1:]
+        assert ours == pytest.approx(theirs, abs=tolerance * theirs.max())
+        assert ours @ aside / ours.sum() == pytest.approx(theirs @ aside / theirs.sum(), abs=4)
