@@ -113,10 +113,10 @@ def short(options):
 def turning(options):
     """Two hours of measured wind under `greedy`."""
     rows = [("Turning wind", "Plant", "Energy gained, %", "Moves per turbine in two minutes", "Yaw travel, deg/h")]
-    for farm, plant in (("grid-9", "turbine_farm"), ("grid-16", "turbine_farm"), ("grid-9", "floris")):
+    for farm, plant, period in (("grid-9", "turbine_farm", 1), ("grid-16", "turbine_farm", 1), ("grid-9", "floris", 5)):
         chosen = {"controller": "greedy", "plant": plant, "farm": farm, "wind": DATA / "wind/hycon_2h_2hz.csv"}
         settings = (
-            STEERING | {"plant.actuation": "power"} | {"plant.period": 5, "controller.period": 5} * (plant == "floris")
+            STEERING | {"plant.actuation": "power"} | dict.fromkeys(["plant.period", "controller.period"], period)
         )
         metrics = windfmu.run(duration=7199, settings=settings, in_process=True, **chosen).metrics
         gain = 100 * (metrics["mean_power"] / metrics["greedy_power"] - 1)

@@ -55,6 +55,10 @@ def _plots(result: Result) -> list[Section]:
         from windfmu.report.flow_picture import flow_section  # loads numba
 
         sections.append(flow_section(result))
+    if result.metrics.get("yaw_travel"):
+        from windfmu.report.steering_picture import steering_section  # loads numba
+
+        sections += [steering_section(result), Section("Yaw offsets", figure=result.plot("yaw"))]
     if "solve_time" in recording:
         figure = plots.series(time[1:], 1e3 * result["solve_time"][1:], "Solve time (ms)")
         sections.append(Section("Solve times", figure=figure))
