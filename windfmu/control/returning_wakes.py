@@ -48,6 +48,18 @@ def rotor_thrust(farm: Farm, inputs: ControllerInputs, wind_speed: Floats, used:
     return np.asarray(np.interp(offsets + flat_out * np.clip(used, 0.0, 1.0), uses, thrusts) * (most > 0))
 
 
+def fitting_step(speed: Floats, slope: Floats, wind: Floats, information: float, elapsed: float) -> tuple[float, float]:
+    """A recursive Gauss-Newton step for one parameter of a wake model, and the information that it then rests on.
+
+    `slope` is that of the logarithm of the model's `speed`. The cubes are fitted, which keep the power in the gusts.
+    """
+    modelled, measured = speed**3, np.maximum(wind, 1.0) ** 3
+    modelled /= modelled.mean()
+    slope = 3 * (slope - np.mean(modelled * slope))
+    information = lag_pole(elapsed, _FITTING_TIME) * information + float(slope @ slope)
+    return float(slope @ (measured / measured.mean() / modelled - 1)) / (information + _PRIOR_WEIGHT), information
+
+
 @dataclass
 class ReturningWakes(State):
     thrust: Floats | None = None  # [age in updates, turbine]
@@ -76,20 +88,10 @@ class ReturningWakes(State):
         carried = self.thrust[np.minimum(ages.round().astype(int), _HISTORY - 1), source], thrust[1, source]
         now, then = (np.bincount(target, weight * each, len(farm)).astype(float) for each in carried)
 
-        self._fit(now, recent_wind)
+        step, self.information = fitting_step(
+            np.exp(-self.strength * now), -now, recent_wind, self.information, self.elapsed
+        )
+        self.strength = min(max(self.strength + step, 0.0), 3.0)
         waked = mean_wind * np.exp(self.strength * (now - then))
         returned = available_power(farm, waked, inputs.efficiency) * inputs.readiness
         self.factor = min(float(returned.sum() / most.sum()), 1.0) if most.any() else 1.0
-
-    def _fit(self, loss: Floats, wind: Floats) -> None:
-        """A recursive Gauss-Newton step on the cubes of the wind, which keep the power that is in the gusts."""
-        modelled, measured = np.exp(-3 * self.strength * loss), np.maximum(wind, 1.0) ** 3
-        modelled /= modelled.mean()
-        slope = -3 * modelled * (loss - np.mean(modelled * loss))
-        self.information = lag_pole(self.elapsed, _FITTING_TIME) * self.information + float(
-            slope @ (slope / modelled**2)
-        )
-        step = float(slope @ ((measured / measured.mean() - modelled) / modelled**2)) / (
-            self.information + _PRIOR_WEIGHT
-        )
-        self.strength = min(max(self.strength + step, 0.0), 3.0)

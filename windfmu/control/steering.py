@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.control.returning_wakes import rotor_thrust
+from windfmu.control.returning_wakes import fitting_step, rotor_thrust
 from windfmu.control.yaw_search import Conditions, best_offsets, power_kept
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
@@ -19,11 +19,13 @@ from windfmu.physics.gaussian_wake import farm_flow
 UPDATE_TIME = 10.0  # s between two decisions; the direction may be invalid for as long
 REST_TIME = 120.0  # s between two moves of a turbine
 _SHORT, _PLENTY = 0.95, 0.85  # the demand over what the farm could give without steering
-_FIRST_SWING = 0.07  # of that ratio, until it has been seen
+_FIRST_SWING, _LARGEST_SWING = 0.07, 0.12  # of that ratio
 _DIRECTION_TIME, _MEMORY = 20.0, 200.0  # s
+_GUST_TIME = 600.0  # s for which more wind is not counted on
 _ERRATIC = 15.0  # deg
 _RESUMING = 0.9  # of a limit that has stopped the steering
-_LEAST_INTENSITY = 0.06  # a rotor's mean wind shows less turbulence than there is
+_LEAST_INTENSITY, _FIRST_INTENSITY, _MOST_INTENSITY = 0.04, 0.08, 0.3
+_WATCHING_TIME = 30.0  # s before the first move
 _REACH, _WAKE_SPEED = 7.0, 0.8  # a wake is steered for rotors this many diameters on, and travels at this much wind
 
 
@@ -52,7 +54,10 @@ class SteeringState(State):
     wind: Moments
     vane: Moments  # the direction, smoothed
     course: Moments  # that, over the time from a decision to its effect
-    demand: Moments | None = None  # over what the farm could give without steering
+    supply: Moments | None = None  # what the farm could give without steering
+    demand: Moments | None = None  # over that
+    intensity: float = _FIRST_INTENSITY  # at which the model's wakes are as deep as the measured ones
+    information: float = 0.0  # that this rests on
     wanted: bool = False
     safe: bool = True
     invalid_time: float = 0.0  # of the direction
@@ -69,7 +74,7 @@ class Steering:
         """Offsets that the rotors have already are taken over."""
         yaw = np.clip(self._yaw(inputs), -self.settings.max_yaw, self.settings.max_yaw)
         moments = (_use(inputs), inputs.wind_speed, inputs.wind_direction, inputs.wind_direction)
-        return SteeringState(yaw, yaw.copy(), np.full(len(yaw), REST_TIME), *map(Moments, moments))
+        return SteeringState(yaw, yaw.copy(), np.full(len(yaw), REST_TIME - _WATCHING_TIME), *map(Moments, moments))
 
     def step(
         self, state: SteeringState, inputs: ControllerInputs, most: float, preview: Floats, valid: bool, fallback: bool
@@ -78,8 +83,8 @@ class Steering:
         period, wind = self.settings.period, inputs.wind_speed
         travel_time = _REACH * float(self.farm.diameter.mean()) / max(_WAKE_SPEED * float(np.max(state.wind.mean)), 3.0)
         state.arrived = state.arrived + (1 - lag_pole(period, travel_time)) * (self._yaw(inputs) - state.arrived)
-        state.use.add(_use(inputs) - state.use.mean, period, _MEMORY)
-        state.wind.add(wind - state.wind.mean, period, _MEMORY)
+        state.use.add(_use(inputs) - state.use.mean, period, travel_time)
+        state.wind.add(wind - state.wind.mean, period, travel_time)
         state.invalid_time = 0.0 if valid else state.invalid_time + period
         if valid:
             state.vane.add(turn(state.vane.mean, inputs.wind_direction), period, _DIRECTION_TIME)
@@ -97,20 +102,27 @@ class Steering:
     ) -> None:
         farm, settings, wind, direction = self.farm, self.settings, state.wind.mean, float(state.vane.mean)
         thrust = rotor_thrust(farm, inputs, wind, state.use.mean)
-        plain = farm_flow(farm, [direction], thrust, _LEAST_INTENSITY, np.zeros(len(farm))).speed
-        free = plain >= plain.max() - 0.02
-        free_wind = float(np.mean(wind[free]))
-        intensity = max(math.sqrt(np.mean(state.wind.variance[free])) / max(free_wind, 1.0), _LEAST_INTENSITY)
-        strongest = max(free_wind, float(np.mean(inputs.wind_speed[free])) - 3 * intensity * free_wind)
+        plain, steered, stirred = (
+            np.maximum(farm_flow(farm, [direction], thrust, factor * state.intensity, yaw).speed, 0.1)
+            for factor, yaw in ((1.0, 0 * state.arrived), (1.0, state.arrived), (math.exp(0.1), state.arrived))
+        )
+        if not state.invalid_time:
+            slope = np.log(stirred / steered) / 0.1
+            step, state.information = fitting_step(steered, slope, inputs.wind_speed, state.information, state.elapsed)
+            fitted = state.intensity * math.exp(min(max(step, -0.5), 0.5))
+            state.intensity = min(max(fitted, _LEAST_INTENSITY), _MOST_INTENSITY)
+        free_wind = float(wind.sum() / steered.sum())
         limit = 1.0 if state.safe else _RESUMING
         state.safe = (
-            strongest < limit * settings.max_steering_wind
+            free_wind < limit * settings.max_steering_wind
             and math.sqrt(state.vane.variance + state.course.variance) < limit * _ERRATIC
             and state.invalid_time < UPDATE_TIME
         )
 
-        unsteered = most / self._gain(state, inputs, direction, thrust, intensity)
-        peak = self._peak_demand(state, inputs, max(unsteered, 1.0), preview, travel_time)
+        unsteered = most / self._gain(inputs, wind, steered / plain)
+        state.supply = state.supply or Moments(unsteered)
+        state.supply.add(unsteered - state.supply.mean, state.elapsed, _GUST_TIME)
+        peak = self._peak_demand(state, inputs, max(min(unsteered, state.supply.mean), 1.0), preview, travel_time)
         state.wanted = settings.mode == "reserve" or peak > (_PLENTY if state.wanted else _SHORT)
         movable = state.rested > REST_TIME - 1e-9
         if not state.safe:
@@ -118,33 +130,26 @@ class Steering:
         elif not state.wanted:
             _move(state, np.where(movable | ~inputs.available, 0.0, state.setpoint))
         elif movable.any():
+            assert state.demand
+            rise = max(peak - state.demand.mean, 0.0) / max(1 - state.demand.mean, 0.2)  # of the reserve
             facing = inputs.efficiency / power_kept(self._yaw(inputs))
             running = available_power(farm, np.full(len(farm), free_wind)) > 0
             now = Conditions(
                 direction=direction,
                 uncertainty=math.sqrt(settings.direction_uncertainty**2 + state.course.variance),
-                intensity=intensity,
-                thrust=rotor_thrust(farm, inputs, wind, state.use.mean * max(peak / self._mean_demand(state), 1.0)),
+                intensity=state.intensity,
+                thrust=rotor_thrust(farm, inputs, wind, 1 - (1 - state.use.mean) * (1 - rise)),
                 power=BETZ_POWER * wind_power(farm, free_wind) * facing * inputs.available * running,
                 most=farm.rated_power,
             )
             held = state.setpoint * inputs.available
             _move(state, best_offsets(farm, now, settings.max_yaw, held, movable & inputs.available))
 
-    def _gain(
-        self, state: SteeringState, inputs: ControllerInputs, direction: float, thrust: Floats, intensity: float
-    ) -> float:
-        """The available power over that without steering. The loss comes at once, and the gain with the wakes."""
-        farm, yaw = self.farm, self._yaw(inputs)
-        if not (yaw.any() or state.arrived.any()):
-            return 1.0
-        steered, plain = (
-            farm_flow(farm, [direction], thrust, intensity, each).speed for each in (state.arrived, 0 * yaw)
-        )
-        wind, efficiency = state.wind.mean, inputs.efficiency
-        now = float(available_power(farm, wind, efficiency) @ inputs.available)
-        wind = wind * plain / np.maximum(steered, 0.1)
-        without = float(available_power(farm, wind, efficiency / power_kept(yaw)) @ inputs.available)
+    def _gain(self, inputs: ControllerInputs, wind: Floats, faster: Floats) -> float:
+        """The available power over that without steering. The loss comes at once, and the `faster` wind later."""
+        facing = inputs.efficiency / power_kept(self._yaw(inputs))
+        now = float(available_power(self.farm, wind, inputs.efficiency) @ inputs.available)
+        without = float(available_power(self.farm, wind / faster, facing) @ inputs.available)
         return (now + 1.0) / (without + 1.0)
 
     def _peak_demand(
@@ -157,19 +162,16 @@ class Steering:
         settings = self.settings
         now = min(max(inputs.power_reference, float(inputs.power.sum())) / unsteered, 2.0)
         state.demand = demand = state.demand or Moments(now, _FIRST_SWING**2, samples=2)
-        # Only a rise counts as a swing, or a reference that has fallen for good would keep the farm steered.
-        demand.add(now - demand.mean, state.elapsed, _MEMORY, square=2 * max(now - demand.mean, 0.0) ** 2)
+        # Only a modest rise counts as a swing, or one step of the reference would keep the farm steered for long.
+        demand.add(
+            now - demand.mean, state.elapsed, _MEMORY, square=2 * min(max(now - demand.mean, 0.0), _LARGEST_SWING) ** 2
+        )
         soonest = round(travel_time / settings.period)
         latest = round((travel_time + settings.max_yaw / settings.yaw_rate + UPDATE_TIME) / settings.period)
         coming = preview[soonest:latest]
         coming = coming[np.isfinite(coming)]
         foreseen = min(float(coming.max()) / unsteered, 2.0) if len(coming) else now
         return float(max(foreseen, demand.mean + 2 * math.sqrt(demand.variance)))
-
-    @staticmethod
-    def _mean_demand(state: SteeringState) -> float:
-        assert state.demand
-        return max(float(state.demand.mean), 0.01)
 
     def _yaw(self, inputs: ControllerInputs) -> Floats:
         return np.zeros(len(self.farm)) if inputs.yaw is None else inputs.yaw

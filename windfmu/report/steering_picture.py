@@ -30,7 +30,7 @@ def steering_section(result: Result) -> Section:
             flow.wake, along - along[0], across, np.array(farm.diameter), places.real.ravel(), places.imag.ravel()
         )
         views.append(View(f"{time[k]:.0f} s: {title}", speed.reshape(places.shape), float(direction[k]), yaw[k]))
-    text = "The wakes are those of the steering's own steady model, for the recorded offsets and thrust. They are not the plant's."
+    text = "These wakes are not the plant's. The steering's own model draws them for the recorded offsets and thrust."
     return Section("Rotors and wakes", text, figure=farm_views(farm, x, y, views))
 
 
