@@ -73,8 +73,8 @@ class Steering:
     def start(self, inputs: ControllerInputs) -> SteeringState:
         """Offsets that the rotors have already are taken over."""
         yaw = np.clip(self._yaw(inputs), -self.settings.max_yaw, self.settings.max_yaw)
-        moments = (_use(inputs), inputs.wind_speed, inputs.wind_direction, inputs.wind_direction)
-        return SteeringState(yaw, yaw.copy(), np.full(len(yaw), REST_TIME - _WATCHING_TIME), *map(Moments, moments))
+        use, wind, vane, course = map(Moments, (_use(inputs), inputs.wind_speed, *[inputs.wind_direction] * 2))
+        return SteeringState(yaw, yaw.copy(), np.full(len(yaw), REST_TIME - _WATCHING_TIME), use, wind, vane, course)
 
     def step(
         self, state: SteeringState, inputs: ControllerInputs, most: float, preview: Floats, valid: bool, fallback: bool

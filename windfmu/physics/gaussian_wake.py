@@ -44,7 +44,7 @@ class Flow(NamedTuple):
     speed: Floats
 
 
-def farm_flow(farm: Farm, directions: Sequence[float], thrust: Floats, intensity: float, yaw: Floats) -> Flow:
+def farm_flow(farm: Farm, directions: Sequence[float] | Floats, thrust: Floats, intensity: float, yaw: Floats) -> Flow:
     """Settled under the offsets `yaw`, in degrees."""
     count, diameter, height = len(farm), farm.diameter, farm.each("hub_height")
     orders, sources, targets, places = [], [], [], []
@@ -107,7 +107,8 @@ def deficit(wake: Floats, j: int, x: float, y: float, z: float, spread: float) -
         centre += wake[j, _BEND] * math.log((1.6 + root) * (widened - root) / ((1.6 - root) * (widened + root)))  # 7.4
     depth = 1 - math.sqrt(max(1 - wake[j, _LOADING] * cosine / (8 * wide * tall), 0.0))
     across, up = wide**2 + spread, tall**2 + spread
-    return depth * wide * tall / math.sqrt(across * up) * math.exp(-0.5 * ((y - centre) ** 2 / across + z**2 / up))
+    peak: float = depth * wide * tall / math.sqrt(across * up)
+    return peak * math.exp(-0.5 * ((y - centre) ** 2 / across + z**2 / up))
 
 
 @kernel

@@ -15,7 +15,7 @@ def yaw_metrics(recording: Recording) -> dict[str, float]:
         change = np.nan_to_num(np.diff(rows, axis=0, prepend=rows[:1] if last is None else last))
         headings = np.sign(change[:, 1:]) * (np.abs(change[:, 1:]) > _STILL * change[:, :1])
         turned = np.diff(headings, axis=0, prepend=0 * headings[:1] if heading is None else heading) != 0
-        travel, moves = travel + np.abs(change[:, 1:]).sum(), moves + np.count_nonzero(turned & (headings != 0))
+        travel, moves = travel + np.abs(change[:, 1:]).sum(), moves + int(np.sum(turned & (headings != 0)))
         last, heading = rows[-1:], headings[-1:]
     turbines = 1 if heading is None else heading.size
-    return {"yaw_travel": float(travel) / turbines, "yaw_moves": int(moves) / turbines}
+    return {"yaw_travel": float(travel) / turbines, "yaw_moves": moves / turbines}
