@@ -101,7 +101,7 @@ def test_in_wind_from_a_file_the_reference_follows_greedy_power(tmp_path):
         (["run", "--regulation", "absent.csv"], "absent.csv"),
         (["run", "absent.toml"], "absent.toml"),
         (["build", "frandsen", "--set", "controller.r=1"], "No controller is being built"),
-        (["list", "nothing"], "Unknown model"),
+        (["list", "nothing"], "Unknown name 'nothing'"),
     ],
 )
 def test_a_mistake_gives_one_message_and_exit_code_2(arguments, words, tmp_path):

@@ -30,9 +30,10 @@ def test_a_script_closes_the_same_loop_as_python(octave, fmus, survivors):
         plant = WindFmu(getenv('PLANT'), 'actuation', 'power', 'initial_thrust_coefficient', 0.4);
         controller = WindFmu(getenv('CONTROLLER'), struct('integral_scale', 0.8));
         now = plant.start();
-        for k = 0:59
+        target = 3.8e6 + 3e5 * sin((0:59) / 15);
+        for k = 1:60
           fprintf('%.17g ', now.farm_power);
-          out = controller.step('power_reference', 3.8e6 + 3e5 * sin(k / 15), 'power_reference_preview', [1, 2], ...
+          out = controller.step('power_reference', target(k), 'power_reference_preview', target(k + 1:end), ...
                                 'power', now.power', 'wind_speed', now.wind_speed);
           now = plant.step('power_setpoint', out.power_setpoint);
         end
@@ -41,7 +42,7 @@ def test_a_script_closes_the_same_loop_as_python(octave, fmus, survivors):
     farm, reference = builtin_farm("rows-10"), 3.8e6 + 3e5 * np.sin(np.arange(60) / 15)
     controller = make("pi", farm, actuation_delay=0, integral_scale=0.8)
     plant = make("frandsen", farm, actuation="power", initial_thrust_coefficient=0.4)
-    assert power == pytest.approx(farm_power(closed_loop(controller, plant, reference)[0]), rel=1e-9)
+    assert power == pytest.approx(farm_power(closed_loop(controller, plant, reference, tell=False)[0]), rel=1e-9)
     assert power[20:] == pytest.approx(reference[20:], rel=0.01)
     assert not survivors()
 

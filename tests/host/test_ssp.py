@@ -101,7 +101,7 @@ def test_wind_outages_and_exported_files_carry_through(exported, tmp_path, caplo
     }
     settings = {"outages": [{"turbines": [2], "start": 10}], "controller.integral_scale": 0.5, "cosim.scheme": "jacobi"}
     ssp = export_ssp(out=tmp_path / "a.ssp", settings=settings | {"sensors.wind_noise": 0.1}, **options)
-    assert "sensors are perfect" in caplog.text
+    assert "In the archive all are perfect" in caplog.text
     assert [element.name for element in read_ssd(str(ssp)).system.elements] == ["reference", "controller", "plant"]
     with zipfile.ZipFile(ssp) as archive:
         description = fmpy.read_model_description(archive.extract("resources/controller.fmu", tmp_path))

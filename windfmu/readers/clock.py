@@ -72,7 +72,8 @@ def time_columns(table: Table, options: SeriesOptions) -> list[Column]:
         return [chosen]
     named = [column for column in filled if is_named_time(column) and column not in days]
     if found := stamps or named or days:
-        return [table.only(_preferred(found), "time", "time_column")]
+        found = _preferred(found)
+        return [table.only([column for column in found if column.bare == "time"] or found, "time", "time_column")]
     return _unnamed_time(table, options)
 
 
