@@ -71,14 +71,20 @@ def _sort_gaps(
     models: tuple[Floats, Floats, Floats],
     unknown: tuple[float, float],
     tolerance: float,
+    arriving: Floats,
+    fading: float,
     under_way: Floats,
     rated: Floats,
     trim_pole: float,
     offset: Floats,
 ) -> Floats:
-    """Returns who strays, and trims the `offset` of the others. `models` are the obedient, lowest and highest power."""
+    """Returns who strays, and trims the `offset` of the others. Updates `under_way` from the setpoints `arriving`.
+
+    `models` are the obedient, the lowest and the highest power.
+    """
     (obedient, lowest, highest), straying = models, np.zeros(len(gaps))
     for i, gap in enumerate(gaps):
+        under_way[i] = max(abs(arriving[i] - obedient[i]), fading * under_way[i])
         # A lag not yet seen could explain some of the gap.
         below, above = unknown[0] * (lowest[i] - obedient[i]), unknown[1] * (highest[i] - obedient[i])
         beyond = gap - min(max(gap, below), above)
@@ -95,6 +101,7 @@ def _weigh_evidence(
     mean: tuple[Floats, Floats],
     straying: Floats,
     sound: Bools,
+    believed: Floats,
     rated: Floats,
     described: Floats,
     efficiency: Floats,
@@ -110,7 +117,7 @@ def _weigh_evidence(
     for i in range(len(rated)):
         saturated = straying[i] < 0 and power[i] < 0.98 * rated[i]
         shown = power[i] / betz[i] if saturated else _UNTRIED * mean_power[i] / mean_betz[i]
-        if sound[i] and (saturated or shown > efficiency[i]):
+        if sound[i] and believed[i] > 0.02 * rated[i] and (saturated or shown > efficiency[i]):
             shown = min(max(shown, 0.7 * efficiency[i]), 1.3 * efficiency[i])
             evidence[i] = shown / described[i]
             efficiency[i] = min(max(_towards(efficiency[i], shown, elapsed, _LEARNING_TIME), 0.1), 3.0)
@@ -222,12 +229,12 @@ class PowerEstimator:
             return
         elapsed, state.age = state.age * period, 0
         _take_reading(power, state.power, state.trend, state.mean_power, elapsed, period)
-        state.power, rated = power, self.farm.rated_power
+        state.power = power
         believed = available_power(self.farm, wind.recent, self.efficiency(state, wind.recent)) * running
         self._compare(state, believed, running, elapsed)
         recent, mean = (power, self._betz(wind.recent)), (state.mean_power, self._betz(wind.mean))
         state.farm_efficiency = _weigh_evidence(
-            recent, mean, state.straying, sound & (believed > 0.02 * rated), rated, self._described,
+            recent, mean, state.straying, sound, believed, self.farm.rated_power, self._described,
             state.efficiency, state.farm_efficiency, elapsed,
         )  # fmt: skip
 
@@ -243,13 +250,11 @@ class PowerEstimator:
             state.scatter = _towards(
                 state.scatter, usual, elapsed, _SCATTER_RISE if usual > state.scatter else _SCATTER_FALL
             )
-        state.under_way = np.maximum(
-            np.abs(state.sent[delay] - state.obedient), lag_pole(elapsed, lag) * state.under_way
-        )
         trim_time = 2 * (1 + delay) * self.settings.period + max(rise, fall) * _CAUTIOUS_TRIM
         state.straying = _sort_gaps(
             gap, (state.obedient, state.lowest, state.highest), (rise, fall), _TOLERANCE + _SCATTERS * state.scatter,
-            state.under_way, rated, lag_pole(elapsed * self._trim_scale, trim_time), state.offset,
+            state.sent[delay], lag_pole(elapsed, lag), state.under_way,
+            rated, lag_pole(elapsed * self._trim_scale, trim_time), state.offset,
         )  # fmt: skip
 
     def outlook(self, state: PowerEstimate, ceiling: Floats) -> Outlook:
@@ -270,7 +275,7 @@ class PowerEstimator:
         _advance(self.dynamics(state), self._slowest, state.sent, self.response(state).delay, rated, models)
 
     def efficiency(self, state: PowerEstimate, wind_speed: Floats) -> Floats:
-        return state.efficiency * self._shape(wind_speed)
+        return state.efficiency * self._shape(wind_speed) if self._any_curve else state.efficiency.copy()
 
     def _shape(self, wind_speed: Floats) -> Floats | float:
         """The user's power curve over the rotor table's best. At rated power the curve says nothing of the rotor."""
