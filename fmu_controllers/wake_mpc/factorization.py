@@ -42,7 +42,7 @@ def add_coupling(problem: TrackingProblem, i: int, inverse: Floats, sign: float,
     for t in range(horizon):
         if cc == 0 and inverse[t] == 0:
             continue
-        # These loops take most of a solve. They run over whole vectors of 8, into zeros beyond the diagonal, and
+        # These loops take most of the time. They run over whole vectors of 8, into zeros beyond the diagonal, and
         # on unsigned indices, which spare numba its test for negative ones.
         link, length = problem.move_weight * inverse[t], min((t + 8) // 8 * 8, horizon)
         for s in range(np.uint64(length)):
