@@ -59,6 +59,7 @@ def gains_by_period(problem: TrackingProblem) -> Gains:
         for b in range(problem.first[i], problem.first[i + 1]):
             delay = min(problem.delay[b], horizon)
             turbine[b], following[b], earliest[delay] = i, earliest[delay], b
+    # The open run reaches from turbine `begin` to `end`, and starts at column `offset`.
     r, run_delay, begin, end, offset = 0, 0, 0, count + -count % _LANES, 0
     for delay in range(horizon + 1):
         b = earliest[delay]
@@ -69,14 +70,10 @@ def gains_by_period(problem: TrackingProblem) -> Gains:
                 r, run_delay, begin, end, offset = r + 1, delay, vector, vector, offset + end - begin
             column[b], end, b = offset + turbine[b] - begin, max(end, vector + _LANES), following[b]
     runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3] = run_delay, begin, offset, end - begin
-    columns, rise, backwards = (
-        lined_zeros(horizon, offset + end - begin),
-        1 - problem.pole,
-        np.empty(horizon, np.uint64),
-    )
+    columns, backwards = lined_zeros(horizon, offset + end - begin), np.empty(horizon, np.uint64)
     for b in range(bands):
         for t in range(horizon - problem.delay[b]):
-            columns[t, np.uint64(column[b])] += rise * problem.gain[b, t]
+            columns[t, np.uint64(column[b])] += (1 - problem.pole) * problem.gain[b, t]
     for t in range(horizon):
         backwards[t] = horizon - 1 - t
     return Gains(problem.pole, columns, runs[: r + 1], backwards)
@@ -124,7 +121,7 @@ def eliminate_all(gains: Gains, blocks: Blocks) -> None:
 
 
 @kernel
-def respond(gains: Gains, blocks: Blocks, error: Floats, whole: bool) -> Floats:
+def respond(gains: Gains, blocks: Blocks, error: Floats, whole: np.bool_) -> Floats:
     """Solve T u = b - G' error into the blocks' setpoints, and return G u. Unless `whole`, b and the bounds are 0."""
     (pole, columns, runs, backwards), (weight, bounds, _, right, side, inverse, pulls, u) = gains, blocks
     (horizon, count), one = inverse.shape, np.uint64(1)

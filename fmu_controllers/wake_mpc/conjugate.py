@@ -12,19 +12,20 @@ from windfmu.arrays import Floats
 from windfmu.jit import kernel
 
 _MOST_PRODUCTS = 120
+_WHOLE, _CHANGE = np.True_, np.False_  # for a literal True or False, numba would compile `respond` once each
 
 
 @kernel
 def average_turbine(gains: Gains, blocks: Blocks) -> Floats:
     """With g its gain, F its filter and T its block: the rows g, 1 / D and the two diagonals of L in
 
-    L D L' = F^-T T F^-1 + g^2.
+        L D L' = F^-T T F^-1 + g^2,
+
+    where F leaves out its factor 1 - pole, as the gains have it.
     """
     (pole, columns, runs, _), weight, inverse, horizon = gains, blocks.move_weight, blocks.inverse, len(blocks.inverse)
-    squares, weighted = (
-        np.zeros(horizon),
-        np.zeros(horizon),
-    )  # of the free setpoints' gains, by the time of their effect
+    # The free setpoints' squared gains, plain and times their inverse pivots, by the period in which they act.
+    squares, weighted = np.zeros(horizon), np.zeros(horizon)
     for r in range(len(runs)):
         delay, turbine, column = np.int64(runs[r, 0]), runs[r, 1], runs[r, 2]
         for t in range(horizon - delay):
@@ -80,20 +81,20 @@ def solve_iteratively(
 
     `error` is a guess at e, and gets its value.
     """
-    residual, horizon = respond(gains, blocks, error, np.bool_(True)), len(error)
+    residual, horizon = respond(gains, blocks, error, _WHOLE), len(error)
     enough = tolerance**2 * (_dot(residual, residual) + _dot(target, target))
     preconditioned, direction, last = np.zeros(horizon), np.zeros(horizon), 1.0
     for t in range(horizon):
         residual[t] -= target[t] + error[t]
     for _ in range(_MOST_PRODUCTS):
         if _dot(residual, residual) <= enough:
-            respond(gains, blocks, error, np.bool_(True))
+            respond(gains, blocks, error, _WHOLE)
             return True
         _precondition(average, residual, preconditioned)
         size = _dot(residual, preconditioned)
         for t in range(horizon):
             direction[t] = preconditioned[t] + size / last * direction[t]
-        change = respond(gains, blocks, direction, np.bool_(False))
+        change = respond(gains, blocks, direction, _CHANGE)
         step, last = size / (_dot(direction, direction) - _dot(direction, change)), size
         for t in range(horizon):
             error[t] += step * direction[t]

@@ -18,7 +18,7 @@ _ABOVE_FOLLOWER = 10_000.0  # factor on the weight where the plan only shares, a
 def _thrusts(power_coefficients: Floats) -> Floats:
     thrust = np.empty(power_coefficients.shape)
     for i in range(len(thrust)):
-        for t in range(thrust.shape[1]):
+        for t in range(power_coefficients.shape[1]):
             thrust[i, t] = thrust_at(power_coefficients[i, t])
     return thrust
 

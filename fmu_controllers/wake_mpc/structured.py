@@ -48,9 +48,10 @@ class StructuredSolver:
 
 @kernel
 def linear_term(problem: TrackingProblem) -> Floats:
-    right = np.empty(problem.anchor.shape)
-    for i in range(len(right)):
-        for t in range(right.shape[1]):
+    count, horizon = problem.anchor.shape
+    right = np.empty((count, horizon))
+    for i in range(count):
+        for t in range(horizon):
             right[i, t] = problem.damping[i, t] * problem.anchor[i, t]
         right[i, 0] += problem.move_weight * problem.previous[i]
     return right

@@ -125,7 +125,7 @@ def _weigh_evidence(
             efficiency[i] = _towards(efficiency[i], farm_efficiency * described[i], elapsed, _FORGETTING_TIME)
     total, count = 0.0, 0
     for shown in evidence:
-        total, count = total + shown, count + (shown > 0)
+        total, count = total + shown, count + int(shown > 0)
     return (
         _towards(farm_efficiency, total / count, elapsed * count / len(rated), _LEARNING_TIME)
         if count
@@ -287,4 +287,5 @@ class PowerEstimator:
         return np.where(farm.has_curve, np.maximum(shape, np.where(curve < 0.999 * farm.rated_power, 1e-3, 1.0)), 1.0)
 
     def _betz(self, wind_speed: Floats) -> Floats:
-        return np.maximum(self._betz_at_unit_speed * wind_speed**3 * self._shape(wind_speed), self._least_betz)
+        betz = self._betz_at_unit_speed * wind_speed**3 * self._shape(wind_speed)
+        return np.asarray(np.maximum(betz, self._least_betz))

@@ -175,7 +175,8 @@ class ThrustEstimator:
         flow = self.efficiency(state, wind_speed) * wind_power(self.farm, wind_speed)
         most = self.available(state, wind_speed) * available
         if self.settings.identify_response:
-            self._rank_candidates(state, _mismatch(state.lagged_thrust, flow, most, power), np.count_nonzero(available))
+            running = int(np.count_nonzero(available))
+            self._rank_candidates(state, _mismatch(state.lagged_thrust, flow, most, power), running)
         state.thrust = state.thrust * available
         rate = sound * (1 - lag_pole(self.settings.period, _LEARNING_TIME))
         state.efficiency = _learnt(state.efficiency, state.thrust, flow, most, power, self.farm.rated_power, rate)
@@ -202,7 +203,7 @@ class ThrustEstimator:
         change, state.mismatch = mismatch - state.mismatch, mismatch
         if running < state.running:  # a stop answers no setpoint, and the candidates need time to forget it
             state.pause = len(mismatch) + round(5 * self.settings.time_constant / self.settings.period)
-        state.running = int(running)
+        state.running = running
         if state.pause:
             state.pause -= 1
             return
