@@ -34,8 +34,10 @@ def scale_of(farm: Farm) -> float:
     return scale
 
 
-def write_case(folder: Path, farm: Farm, settings: FastFarmSettings, speed: float, direction: float) -> Path:
-    """The .fstf file. The farm is turned so that the wind blows along x."""
+def write_case(
+    folder: Path, farm: Farm, settings: FastFarmSettings, speed: float, direction: float, yawing: bool = False
+) -> Path:
+    """The .fstf file. The farm is turned so that the wind blows along x. The rotors can turn only with `yawing`."""
     if not _NREL.cut_in_speed <= speed <= _NREL.cut_out_speed:
         raise UserError(f"FAST.Farm's turbines start running, so the wind must be 3 to 25 m/s, not {speed:g}.")
     scale = scale_of(farm)
@@ -56,15 +58,16 @@ def write_case(folder: Path, farm: Farm, settings: FastFarmSettings, speed: floa
     case.set(X0_Low=-5 * _COARSE, NX_Low=math.ceil(length / _COARSE) + 6, dX_Low=_COARSE)
     case.set(Y0_Low=-half_width, NY_Low=round(2 * half_width / _COARSE) + 1, dY_Low=_COARSE)
     case.set(Z0_Low=BOTTOM + 1, NZ_Low=int((TOP - BOTTOM - 2) / _COARSE) + 1, dZ_Low=_COARSE)
-    case.set(NX_High=5, NY_High=13, NZ_High=15, RotorDiamRef=_NREL.diameter, dr=10, NumRadii=20)
+    ahead = 5 if yawing else 2  # points of the fine grid on either side of a tower
+    case.set(NX_High=2 * ahead + 1, NY_High=13, NZ_High=15, RotorDiamRef=_NREL.diameter, dr=10, NumRadii=20)
     planes = reach / (0.6 * speed * step)
     case.set(NumDFull=math.ceil(max(reach / _NREL.diameter, planes / _PLANES_PER_DIAMETER)), NumDBuff=1)
     case.set(f_c=2.56 * speed / _NREL.diameter, WrDisDT="DEFAULT", NOutRadii=0, NOutDist=0)
 
-    turbine = quoted(write_turbine(folder, settings.turbine_model, step, speed, farm.air_density))
+    turbine = quoted(write_turbine(folder, settings.turbine_model, step, speed, farm.air_density, yawing))
     first = case.find("NumTurbines") + 3
     case.lines[first : first + int(case.number("NumTurbines"))] = [
-        f"{east:.3f} {north:.3f} 0 {turbine} {east - 2 * _FINE:.3f} {north - 6 * _FINE:.3f} {BOTTOM + 1}"
+        f"{east:.3f} {north:.3f} 0 {turbine} {east - ahead * _FINE:.3f} {north - 6 * _FINE:.3f} {BOTTOM + 1}"
         + f" {_FINE}" * 3
         for east, north in zip(x, y, strict=True)
     ]

@@ -22,20 +22,23 @@
 #define RECORD(number) swap[(number) - 1]
 #define SLOWEST 0.1 /* rad/s; below it, an ordered torque could turn the rotor backwards */
 enum { STATUS = 1, INTERVAL = 3, GENERATOR_SPEED = 20, ROTOR_SPEED = 21, MESSAGE_SIZE = 49, FILE_NAME_SIZE = 50 };
+enum { YAW_ERROR = 24, HEADING = 37, YAW_RATE = 48 };
 enum { DEMANDS = 5, LINE = 4096 };
 static const int demand_records[DEMANDS] = {47, 42, 43, 44, 45}; /* torque, each blade's pitch, collective pitch */
 
 typedef void Controller(float *swap, int *fail, const char *file, char *root, char *message);
-/* NaN leaves a value to the real controller. */
-typedef struct { double most_power, torque, pitch; } Order;
+/* NaN leaves a value to the real controller. The yaw rate is added to that controller's. */
+typedef struct { double most_power, torque, pitch, yaw_rate; } Order;
 
 static Controller *controller;
 static char controller_file[LINE];
 static int orders, ready;
 static double period, efficiency, torque_rate, pitch_rate;
 static int64_t calls, calls_per_period;
-static Order order = {NAN, NAN, NAN};
+static Order order = {NAN, NAN, NAN, NAN};
 static float own[DEMANDS], last[DEMANDS]; /* what the real controller asked for, and what the turbine got */
+static float own_yaw_rate;
+static double offset; /* how far the farm has turned the nacelle */
 
 static int read_line(FILE *file, char *line) {
     if (!fgets(line, LINE, file)) return 0;
@@ -84,6 +87,11 @@ static void override(float *swap) {
         }
         RECORD(demand_records[i]) = last[i] = (float)wanted;
     }
+    own_yaw_rate = RECORD(YAW_RATE);
+    if (!isnan(order.yaw_rate)) {
+        RECORD(YAW_RATE) += (float)order.yaw_rate;
+        offset += order.yaw_rate * RECORD(INTERVAL);
+    }
 }
 
 __attribute__((visibility("default"))) void DISCON(float *swap, int *fail, const char *file, char *root, char *message) {
@@ -100,6 +108,10 @@ __attribute__((visibility("default"))) void DISCON(float *swap, int *fail, const
     float size = RECORD(FILE_NAME_SIZE);
     RECORD(FILE_NAME_SIZE) = (float)(strlen(controller_file) + 1);
     for (int i = 0; calls > 0 && i < DEMANDS; i++) RECORD(demand_records[i]) = own[i];
+    if (calls > 0) RECORD(YAW_RATE) = own_yaw_rate;
+    /* The real controller must not see the offset, or it would turn the rotor back. */
+    RECORD(YAW_ERROR) += (float)offset;
+    RECORD(HEADING) -= (float)offset;
     controller(swap, fail, controller_file, root, message);
     RECORD(FILE_NAME_SIZE) = size;
     if (running) {

@@ -14,13 +14,14 @@ from adapters.fastfarm.progress import Progress
 from adapters.fastfarm.record import Record
 from adapters.fastfarm.session import MEASURED, Session
 from adapters.fastfarm.settings import FastFarmSettings
-from adapters.fastfarm.wiring import check_case
+from adapters.fastfarm.wiring import check_case, check_yaw
 from windfmu.arrays import Bools, Floats
 from windfmu.errors import SimulationError
 from windfmu.farm import Farm, Turbine
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.farm.wakes import all_wakes, turn
 from windfmu.model import Plant, PlantInputs, PlantOutputs
+from windfmu.model.yaw_drive import drive_yaw, facing
 from windfmu.physics.disk import thrust_force
 from windfmu.physics.rotor_control import FEATHERED, steady_power
 
@@ -29,7 +30,15 @@ log = logging.getLogger(__name__)
 _WAKE_SPEED = 0.7  # of the free wind
 _ROTOR_SETTLING = 40.0  # s
 _SIMILARITY = {"power": 2, "thrust": 2, "rotor_speed": -1, "shaft_torque": 3, "tower_moment": 3}  # powers of the scale
-_NOT_PHYSICAL = {"actuation", "initial_thrust_coefficient", "settling_time", "cache", "output_folder", "timeout"}
+_NOT_PHYSICAL = {
+    "actuation",
+    "yaw_rate",
+    "initial_thrust_coefficient",
+    "settling_time",
+    "cache",
+    "output_folder",
+    "timeout",
+}
 
 
 class FastFarm(Plant[FastFarmSettings]):
@@ -43,10 +52,14 @@ class FastFarm(Plant[FastFarmSettings]):
     gives at this C_T, in the last measured wind and rotor speed. Pitch and torque setpoints replace the controller's
     own. A stopped turbine drops its torque and feathers. FASTFARM_EXE names the program. Without `input_file`, the
     turbines are the NREL 5MW of the `rosco` package, in the wind of the start, with turbulence from TurbSim.
+
+    The yaw drive's rate is added to that of the turbine's controller, which is kept from seeing the offset. A case
+    that windfmu writes has fixed nacelles until an offset is asked for, and is then run again with ones that turn.
     """
 
     settings_class = FastFarmSettings
     optional_outputs = ("rotor_speed", "pitch", "shaft_torque", "tower_moment")
+    extra_inputs, extra_outputs = ("yaw_setpoint",), ("yaw",)
     restorable = False
     _session: Session | None = None
     _record: Record | None = None
@@ -74,7 +87,8 @@ class FastFarm(Plant[FastFarmSettings]):
         farm, settings = self.farm, self.settings
         self._wind = speed, direction = inputs.free_wind_speed, inputs.wind_direction
         self._scale, self._warned = 1.0 if settings.input_file else scale_of(farm), False
-        self._record, self._periods = None, 0
+        self._record, self._past = None, list[Floats]()
+        self._yaw, self._turned = np.zeros(len(farm)), np.zeros(len(farm), dtype=bool)
         if settings.cache and not settings.output_folder:
             facts = [farm.to_dict(), settings.model_dump(exclude=_NOT_PHYSICAL), self._wind]
             source = Path(settings.input_file) if settings.input_file else rosco_library()
@@ -92,6 +106,7 @@ class FastFarm(Plant[FastFarmSettings]):
 
     def step(self, inputs: PlantInputs) -> PlantOutputs:
         self._mind_the_wind(inputs)
+        turn = self._turn_rotors(inputs)
         actuation, pitch, torque = self.settings.actuation, inputs.pitch_setpoint, inputs.torque_setpoint
         if actuation == "pitch_torque" and pitch is not None and torque is not None:
             orders = self._orders(inputs.available, np.inf, np.minimum(torque, self.farm.each("max_torque")), pitch)
@@ -99,8 +114,22 @@ class FastFarm(Plant[FastFarmSettings]):
             orders = self._orders(inputs.available, self._power_for(inputs.thrust_coefficient_setpoint))
         else:
             orders = self._orders(inputs.available, inputs.power_setpoint)
+        orders[:, 3] = np.where(turn, turn, np.nan)
         self._now = self._outputs(self._advance(orders))
         return self._now
+
+    def _turn_rotors(self, inputs: PlantInputs) -> Floats:
+        """The degrees by which each rotor turns in this period."""
+        settings = self.settings
+        yaw = drive_yaw(self._yaw, inputs, settings.yaw_rate, settings.period)
+        if settings.input_file:
+            for turbine in np.flatnonzero((yaw != 0) & ~self._turned):
+                check_yaw(Deck(Path(settings.input_file).absolute()), int(turbine), len(self._past) * settings.period)
+        elif yaw.any() and not self._turned.any() and self._session:
+            self._session.close()
+            self._session, self._launched = None, False
+        turn, self._yaw, self._turned = yaw - self._yaw, yaw, self._turned | (yaw != 0)
+        return turn
 
     def _mind_the_wind(self, inputs: PlantInputs) -> None:
         speed, direction = self._wind
@@ -112,52 +141,55 @@ class FastFarm(Plant[FastFarmSettings]):
     def _power_for(self, thrust: Floats) -> Floats:
         """A setpoint at or above the rotor's best point means no limit."""
         best = np.minimum([turbine.rotor.optimum.thrust_coefficient for turbine in self.farm.turbines], BETZ_THRUST)
+        part = facing(self._yaw)
+        thrust = thrust / part**2
         if (thrust >= best).all():
             return self.farm.rated_power
-        power = steady_power(self.farm, self._now.wind_speed, thrust, self._now.rotor_speed)
+        power = steady_power(self.farm, self._now.wind_speed * part, thrust, self._now.rotor_speed)
         return np.where(thrust >= best, self.farm.rated_power, power)
 
     def _orders(
         self, available: Bools, power: Floats | float, torque: Floats | float = np.nan, pitch: Floats | float = np.nan
     ) -> Floats:
-        """For `Session.order`, at FAST.Farm's scale."""
+        """For `Session.order`, at FAST.Farm's scale, with no turn."""
         limit = np.where(power >= self.farm.rated_power, np.nan, power / self._scale**2)
         torque, pitch = np.where(available, torque / self._scale**3, 0.0), np.where(available, pitch, FEATHERED)
-        return np.column_stack([limit, torque, pitch])
+        return np.column_stack([limit, torque, pitch, np.full(len(limit), np.nan)])
 
     def _advance(self, orders: Floats | None) -> Floats:
         """The measurements after one more period, or at time 0. FAST.Farm starts only when the record cannot say."""
         self._flat_out &= orders is None or bool(np.isnan(orders).all())
         rows = self._record.rows if self._record and self._flat_out else None
-        self._periods += orders is not None
-        if self._session is None and rows is not None and self._periods < len(rows):
-            return rows[self._periods]
+        self._past += [] if orders is None else [orders]
+        if self._session is None and rows is not None and len(self._past) < len(rows):
+            return rows[len(self._past)]
         session = self._session or self._catch_up()
         if orders is not None:
             session.order(orders)
         values = self._measure(session)
-        if rows is not None and self._periods == len(rows):
+        if rows is not None and len(self._past) == len(rows):
             rows.append(values)
         return values
 
     def _catch_up(self) -> Session:
-        """Start FAST.Farm, and run the periods that were replayed."""
+        """Start FAST.Farm, and run the periods that were replayed, or were run with fixed nacelles."""
         if self._launched:
             raise SimulationError("FAST.Farm has ended. Open the plant again.")
         farm, settings, progress, self._launched = self.farm, self.settings, Progress(), True
+        yawing, periods = bool(self._turned.any()) and not settings.input_file, len(self._past)
 
         def case(folder: Path) -> Path:
             own = settings.input_file
-            return Path(own).absolute() if own else write_case(folder, farm, settings, *self._wind)
+            return Path(own).absolute() if own else write_case(folder, farm, settings, *self._wind, yawing)
 
         types = list(farm.turbines) if settings.input_file else [Turbine()] * len(farm)
         session = self._session = Session(case, types, settings.period / self._scale, settings)
-        for period in range(self._periods):
-            progress(f"developing the wakes, {period * settings.period:.0f} of {self._periods * settings.period:.0f} s")
+        for period in range(periods):
+            progress(f"developing the wakes, {period * settings.period:.0f} of {periods * settings.period:.0f} s")
             if period:
-                session.order(np.full((len(farm), 3), np.nan))
+                session.order(self._past[period - 1])
             power, record = self._measure(session)[0], self._record
-            if record and not np.allclose(power, record.rows[period][0], rtol=0.01, atol=1e3):
+            if record and not yawing and not np.allclose(power, record.rows[period][0], rtol=0.01, atol=1e3):
                 record.discard()
                 self.close()
                 raise SimulationError(
@@ -177,4 +209,4 @@ class FastFarm(Plant[FastFarmSettings]):
         now = {name: row * self._scale ** _SIMILARITY.get(name, 0) for name, row in zip(MEASURED, values, strict=True)}
         now["wind_speed"] = np.maximum(now["wind_speed"], 0.0)
         unit_thrust = thrust_force(self.farm, np.maximum(now["wind_speed"], 1.0), np.ones(len(self.farm)))
-        return PlantOutputs(**now, thrust_coefficient=now["thrust"] / unit_thrust, extra={})
+        return PlantOutputs(**now, thrust_coefficient=now["thrust"] / unit_thrust, extra={"yaw": self._yaw.copy()})

@@ -34,6 +34,7 @@ class Session:
         self, make_case: Callable[[Path], Path], types: list[Turbine], period: float, settings: FastFarmSettings
     ) -> None:
         self._period, self._timeout, self._periods = period, settings.timeout, 0
+        self._yaw, self._own_case = np.zeros(len(types)), bool(settings.input_file)
         program = find_fastfarm()
         with ExitStack() as stack, ExitStack() as theirs:
             folder = _new_folder(settings.output_folder, stack)
@@ -67,10 +68,15 @@ class Session:
         self._stack.close()
 
     def order(self, orders: Floats) -> None:
-        """Start the next period. A turbine's row is the most power, the rotor shaft's torque and the pitch, or NaN."""
-        for pipe, turbine, (power, torque, pitch) in zip(self._orders, self._case.turbines, orders, strict=True):
+        """Start the next period.
+
+        A turbine's row is the most power, the rotor shaft's torque, the pitch, and the degrees to yaw by; or NaN.
+        """
+        for pipe, turbine, (power, torque, pitch, turn) in zip(self._orders, self._case.turbines, orders, strict=True):
+            order = [power, torque / turbine.gear_ratio, np.radians(pitch), np.radians(turn) / self._period]
             with suppress(BrokenPipeError):  # `measure` says why
-                os.write(pipe, np.array([power, torque / turbine.gear_ratio, np.radians(pitch)]).tobytes())
+                os.write(pipe, np.array(order).tobytes())
+        self._yaw += np.nan_to_num(orders[:, 3])
         self._periods += 1
 
     def measure(self) -> Floats:
@@ -90,6 +96,14 @@ class Session:
             self._fail("gave no readable output", f" {error}")
         if not np.isfinite(values).all():
             self._fail("gave values that are not finite")
+        return self._on_whole_wind(values)
+
+    def _on_whole_wind(self, values: Floats) -> Floats:
+        """AeroDyn gives the wind normal to the rotor. Our table for AeroDisk gives the thrust in that wind alone."""
+        cosine, disk = np.cos(np.radians(self._yaw)), np.array([turbine.disk for turbine in self._case.turbines])
+        values[MEASURED.index("wind_speed"), ~disk] /= cosine[~disk]
+        for name in () if self._own_case else ("thrust", "tower_moment"):
+            values[MEASURED.index(name), disk] /= cosine[disk] ** 2
         return values
 
     def _ended(self) -> NoReturn:

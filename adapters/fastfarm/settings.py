@@ -2,10 +2,11 @@
 
 from typing import Literal
 
-from windfmu.model import Actuation, PlantSettings, setting
+from windfmu.model import Actuation, setting
+from windfmu.model.yaw_drive import YawSettings
 
 
-class FastFarmSettings(PlantSettings):
+class FastFarmSettings(YawSettings):
     actuation: Actuation = setting("power", "Which setpoint the turbines obey")
     input_file: str = setting("", "Your own .fstf file, in place of the case that windfmu writes", path=True)
     turbine_model: Literal["quick", "full"] = setting(

@@ -26,6 +26,7 @@ class WiredTurbine:
     channels: Channels
     gear_ratio: float
     output: Path
+    disk: bool  # AeroDisk, not AeroDyn
 
 
 @dataclass
@@ -62,6 +63,20 @@ def check_case(case: Deck, farm: Farm, period: float) -> None:
         )
 
 
+def check_yaw(case: Deck, turbine: int, time: float) -> None:
+    """Whether a turbine of a user's case, counted from 0, obeys a yaw rate from its controller at this time."""
+    main = Deck(case.path.parent / case.words(turbine_rows(case)[turbine])[3])
+    structure, servo = Deck(main.file("EDFile")), _servo(main)
+    needs = {
+        f"YawDOF = True in {structure.path}": structure["YawDOF"].lower().lstrip(".").startswith("t"),
+        f"YCMode = 5 in {servo.path}": servo.number("YCMode") == 5,
+        f"TYCOn = 0 in {servo.path}": servo.number("TYCOn") <= time,
+        f"TYawManS beyond the run's end in {servo.path}": servo.number("TYawManS") > time,
+    }
+    if lacking := [need for need, met in needs.items() if not met]:
+        raise UserError(f"Turbine {turbine + 1} is asked to yaw, but cannot. It needs {', and '.join(lacking)}.")
+
+
 def _distances(farm: Farm) -> np.ndarray:
     return np.asarray(np.hypot(farm.x - farm.x[0], farm.y - farm.y[0]))
 
@@ -91,7 +106,8 @@ def wire(case: Deck, folder: Path, types: list[Turbine], period: float, orders: 
         main.set(ServoFile=servo.write(home / "servo.dat"), SttsTime=ENDLESS, ChkptTime=10 * ENDLESS)
         main.set(DT_Out=period, TStart=0, OutFileFmt=1, OutFmt='"ES15.7E2"')
         case.replace_word(row, 3, quoted(main.write(home / "turbine.fst")))
-        wired.turbines.append(WiredTurbine(channels, gear_ratio, folder / f"farm.T{number}.out"))
+        disk = main.number("CompAero") == _DISK
+        wired.turbines.append(WiredTurbine(channels, gear_ratio, folder / f"farm.T{number}.out", disk))
     case.write(wired.file)
     return wired
 

@@ -1,13 +1,16 @@
 """One steady solve of FLORIS."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from adapters.floris.inputs import floris_input
 from windfmu.arrays import Floats
-from windfmu.errors import SimulationError
+from windfmu.errors import SimulationError, UserError
 from windfmu.farm import Farm
+
+log = logging.getLogger(__name__)
 
 _CALMEST = 0.1  # m/s; FLORIS divides by the wind speed
 _LEAST_POWER = 1e-3  # W; and 0 W of 0 W gives it NaN
@@ -34,6 +37,8 @@ class SteadyWakes:
         names = np.array([turbine.turbine_type for turbine in turbines])
         self._types = [(turbines[first], names == names[first]) for first in np.unique(names, return_index=True)[1]]
         self._speed_map = flow.get("heterogeneous_inflow_config") or _even_map(farm)
+        self._file, self._deflection = file, document["wake"]["model_strings"]["deflection_model"]
+        self._yawed = False
         self._wind: object = None
         self._last: tuple[object, Solution] | None = None
 
@@ -59,6 +64,8 @@ class SteadyWakes:
         """`gusts` are factors on the wind at `gust_points` places, and `limit` is the most power per turbine."""
         model, wind = self._model, (speed, direction, None if gusts is None else gusts.tobytes())
         yaw = np.zeros(len(limit)) + yaw
+        if yaw.any() and not self._yawed:
+            self._check_yaw()
         question = (wind, limit.tobytes(), yaw.tobytes())
         if self._last and self._last[0] == question:
             return self._last[1]
@@ -86,6 +93,14 @@ class SteadyWakes:
             )
         self._last = (question, solution)
         return solution
+
+    def _check_yaw(self) -> None:
+        if self._deflection == "none":
+            raise UserError(f"A turbine is asked to yaw, but the deflection_model of {self._file} is none. Choose one.")
+        self._yawed, wind = True, np.full(len(self._types[0][1]), 8.0)
+        straight, yawed = (self.undisturbed(wind, offset)[0] for offset in (0.0, 20.0))
+        if self._file and ((yawed == straight) & (straight > 0)).any():
+            log.warning("A turbine's operation_model in %s loses no power in yaw, which flatters steering.", self._file)
 
 
 def _even_map(farm: Farm) -> dict[str, Floats]:

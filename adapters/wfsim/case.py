@@ -9,7 +9,8 @@ from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.wakes import wind_frame
-from windfmu.model import PlantSettings, setting
+from windfmu.model import setting
+from windfmu.model.yaw_drive import YawSettings
 
 # In rotor diameters. The thesis's 90 m rotors have 250 m ahead, 730 m behind and 200 m beside them.
 _AHEAD, _BEHIND, _BESIDE = 250 / 90, 730 / 90, 200 / 90
@@ -20,7 +21,7 @@ _MOST_CELLS = 1_000_000
 _SPECIAL_COUNTS = (1, 2, 3, 6, 9)  # 29bef51 takes these numbers of turbines for its own example layouts
 
 
-class WfSimSettings(PlantSettings):
+class WfSimSettings(YawSettings):
     actuation: Literal["thrust", "power"] = setting("thrust", "Which setpoint the turbines obey")
     home: str = setting("", "The WFSim checkout; empty means WFSIM_HOME", path=True)
     time_constant: float = setting(5.0, "Of the turbine filter", unit="s", low=0, high=120)

@@ -24,6 +24,7 @@ from windfmu.physics.disk import wind_power
 log = logging.getLogger(__name__)
 
 _LONGEST_STRIDE = 0.75  # cells that the wind may cross in one call; the rotors' force is explicit
+_GREEDY = 2.0  # C_T', which a yawed rotor does not exceed either
 _SETTLING_ROUNDS = 80
 _SETTLED = 1e-5  # of the free wind
 _DAMPING, _MEMORY = 0.4, 20
@@ -39,12 +40,16 @@ class Rotors(NamedTuple):
 
 
 class WfSimFlow:
-    """Arrays are per turbine, and `local_thrust` is C_T'. `disk_velocity` is what the next step's power comes from."""
+    """Arrays are per turbine. `disk_velocity` is what the next step's power comes from.
+
+    `local_thrust` is C_T' cos^2(yaw): WFSim's C_T' refers to the part of the disk velocity that is normal to the rotor.
+    """
 
     disk_velocity: Floats
 
     def __init__(self, farm: Farm, settings: WfSimSettings) -> None:
         self.farm, self.settings = farm, settings
+        self.yaw: Floats = np.zeros(len(farm))
         self._checkout = find_checkout(settings.home)
         self._session = Session(Path(__file__).with_name("windfmu_wfsim.m"), "WFSim", settings.timeout)
 
@@ -56,15 +61,16 @@ class WfSimFlow:
         return int(self._case["mesh_Ny"])
 
     def local_thrust_for(self, power: Floats) -> Floats:
-        """The C_T' with which the next step gives `power`."""
+        """The `local_thrust` with which the next step gives `power`."""
         per_unit: Floats = np.maximum(self.settings.powerscale * wind_power(self.farm, self.disk_velocity), 1e-9)
-        return power / per_unit
+        return power / per_unit / np.cos(np.radians(self.yaw))
 
     def settle(self, speed: float, direction: float, local_thrust: Floats) -> None:
         """Lay a new mesh along `direction` and find the steady flow, with each turbine within its rating."""
         self._case = build_case(self.farm, self.settings, direction, self._checkout.takes_lmu)
         self._session.ask(home=str(self._checkout.home), **self._case)
         key = [_CACHE_VERSION, self._checkout.digest, self._case, speed, *local_thrust, *self.farm.rated_power]
+        key += self.yaw.tolist()
         stored = cache_folder() / "wfsim" / f"{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]}.npy"
         try:
             steady = np.load(stored)
@@ -84,13 +90,16 @@ class WfSimFlow:
         return Rotors(power * (self.farm.diameter / case["turbine_Drotor"]) ** 2, limited, velocity)
 
     def _within_rating(self, local_thrust: Floats) -> Floats:
-        return np.minimum(local_thrust, self.local_thrust_for(self.farm.rated_power))
+        greedy = np.where(self.yaw, _GREEDY * np.cos(np.radians(self.yaw)) ** 2, np.inf)
+        return np.minimum(np.minimum(local_thrust, greedy), self.local_thrust_for(self.farm.rated_power))
 
     def _call(
         self, local_thrust: Floats, inflow: Floats, crossflow: float, duration: float, **field: Floats
     ) -> Message:
+        idle = (0, len(self._case["diameter"]) - len(self.farm))
         reply = self._session.ask(
-            CT_prime=np.pad(local_thrust, (0, len(self._case["diameter"]) - len(self.farm))),
+            CT_prime=np.pad(local_thrust / np.cos(np.radians(self.yaw)) ** 2, idle),
+            phi=np.pad(-self.yaw, idle),  # WFSim's positive angle moves the wake to +y
             inflow=inflow,
             crossflow=crossflow,
             h=2 * duration if self._checkout.halves_step else duration,

@@ -13,6 +13,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST, local_from_thrust, thrust_from_local
 from windfmu.farm.wakes import turn
 from windfmu.model import Plant, PlantInputs, PlantOutputs, State
+from windfmu.model.yaw_drive import drive_yaw
 from windfmu.physics.disk import in_operating_range, lag_pole, thrust_force
 from windfmu.physics.gusts import gusty, next_gusts
 
@@ -25,7 +26,7 @@ _WIDEST_ANGLE = 10.0  # deg between the inflow and the mesh
 
 @dataclass
 class WfSimState(State):
-    """The flow itself is in WFSim."""
+    """The flow itself is in WFSim, and the rotors' offsets in `WfSimFlow`."""
 
     thrust: Floats  # filtered
     direction: float  # filtered
@@ -47,9 +48,13 @@ class WfSim(Plant[WfSimSettings]):
     so `wind_speed` V agrees with power and C_T. C_T follows its setpoint through a first-order filter (van de
     Scheur, 2020, eq. 2-20), up to 8/9 and within rated power. Turbulence is Gaussian noise on each cell of the
     inflow boundary (section 4-1). WFSIM_HOME names the checkout: master, or commit 29bef51 for the thesis's plant.
+
+    WFSim's `phi` is minus `yaw`, and a yawed rotor meets U_d cos(yaw). So C_T' cos^2(yaw) takes the place of C_T'
+    above, and the power has one more factor cos(yaw). C_T' itself stays within 2.
     """
 
     settings_class = WfSimSettings
+    extra_inputs, extra_outputs = ("yaw_setpoint",), ("yaw",)
     restorable = False
     state: WfSimState
 
@@ -66,11 +71,13 @@ class WfSim(Plant[WfSimSettings]):
         thrust = self._possible(inputs, np.array(self.settings.initial_thrust_coefficient))
         direction, random = inputs.wind_direction, np.random.default_rng(self.settings.seed)
         self.state = WfSimState(thrust, direction, direction, np.empty(0), random)
+        self._flow.yaw = np.zeros(len(self.farm))
         self._settle(inputs)
         return self._advance(inputs, 0.0)
 
     def step(self, inputs: PlantInputs) -> PlantOutputs:
         state, settings = self.state, self.settings
+        self._flow.yaw = drive_yaw(self._flow.yaw, inputs, settings.yaw_rate, settings.period)
         demand = inputs.thrust_coefficient_setpoint
         if settings.actuation == "power":
             demand = thrust_from_local(np.minimum(self._flow.local_thrust_for(inputs.power_setpoint), 4.0))
@@ -108,4 +115,5 @@ class WfSim(Plant[WfSimSettings]):
             wind_speed=wind_speed,
             thrust=thrust_force(self.farm, wind_speed, state.thrust),
             thrust_coefficient=state.thrust,
+            extra={"yaw": self._flow.yaw.copy()},
         )

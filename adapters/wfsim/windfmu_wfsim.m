@@ -20,7 +20,7 @@ function [reply, farm] = windfmu_wfsim(request, farm)
   farm.Wp.site.v_Inf = request.crossflow;
   farm.Wp.sim.h = request.h;
 
-  turbines = struct('t', sol.time, 'CT_prime', request.CT_prime, 'phi', zeros(size(request.CT_prime)));
+  turbines = struct('t', sol.time, 'CT_prime', request.CT_prime, 'phi', request.phi);
   [farm.sol, farm.sys] = WFSim_timestepping(sol, farm.sys, farm.Wp, turbines, farm.options);
   reply = struct('power', farm.sol.turbine.power, 'disk_velocity', disk_velocity(farm.Wp.mesh, farm.sol));
   if request.send_field

@@ -14,7 +14,7 @@ from windfmu.arrays import Bools, Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.model import Actuation, Plant, PlantInputs, PlantOutputs, State, setting
-from windfmu.model.yaw_drive import COSINE_LOSS_EXPONENT, YawSettings, drive_yaw
+from windfmu.model.yaw_drive import YawSettings, drive_yaw, facing
 from windfmu.physics.disk import lag_pole, thrust_force
 from windfmu.physics.turbine_design import farm_designs
 
@@ -145,8 +145,8 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
             actuation, setpoint = turbines.BY_PITCH_TORQUE, torque
         setpoint = np.array(setpoint, dtype=float)
         pitch = np.zeros(len(setpoint)) if pitch is None else np.array(pitch, dtype=float)
-        pole, facing = lag_pole(self._tick, self.settings.time_constant), np.ones(len(setpoint))
-        return Orders(actuation, setpoint, pitch, np.array(inputs.available), self._hold_rated, pole, facing)
+        pole, straight = lag_pole(self._tick, self.settings.time_constant), np.ones(len(setpoint))
+        return Orders(actuation, setpoint, pitch, np.array(inputs.available), self._hold_rated, pole, straight)
 
     def _run_tick(self, inputs: PlantInputs, orders: Orders) -> PlantOutputs:
         state = self.state
@@ -154,9 +154,9 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
         wind = felt = self._flow.wind(state.air)
         state.yaw = drive_yaw(state.yaw, inputs, self.settings.yaw_rate, self._tick)
         if state.yaw.any():
-            facing = np.cos(np.radians(state.yaw)) ** (COSINE_LOSS_EXPONENT / 3)
-            setpoint = orders.setpoint / facing**2 if orders.actuation == turbines.BY_THRUST else orders.setpoint
-            felt, orders = wind * facing, orders._replace(setpoint=setpoint, facing=facing)
+            part = facing(state.yaw)
+            setpoint = orders.setpoint / part**2 if orders.actuation == turbines.BY_THRUST else orders.setpoint
+            felt, orders = wind * part, orders._replace(setpoint=setpoint, facing=part)
         if isinstance(state.turbines, LinearTurbineState):
             advance_linear(self._designs, state.turbines, felt, orders, self._tick)
         else:

@@ -5,6 +5,7 @@ one turbine after another for a whole DT_Low. DRIVER_FAULT is "old", or "crash" 
 """
 
 import ctypes
+import itertools
 import math
 import os
 import shlex
@@ -42,9 +43,11 @@ class Input:
 class Turbine:
     def __init__(self, main, root, wind):
         structure, rotor, servo = (Input(main.file(key)) for key in ("EDFile", "AeroFile", "ServoFile"))
-        rows = [line.split() for line in rotor.lines if len(line.split()) == 8 and line[0] in "-0123456789"]
-        self.table = {(float(row[0]), float(row[1])): (float(row[2]), float(row[5])) for row in rows}
-        self.axes = [sorted({key[i] for key in self.table}) for i in range(2)]
+        rows = [line.split() for line in rotor.lines if len(line.split()) in (8, 9) and line[0] in "-0123456789"]
+        self.table = {tuple(map(float, row[:-6])): (float(row[-6]), float(row[-3])) for row in rows}
+        self.axes = [sorted(set(axis)) for axis in zip(*self.table, strict=True)]
+        self.turns = structure["YawDOF"] == "True" and servo["YCMode"] == "5"
+        self.yaw = math.radians(structure.number("NacYaw"))
         self.wind, self.step, self.steps = wind, main.number("DT"), 0
         self.every = round(main.number("DT_Out") / self.step)
         self.speed, self.pitch = structure.number("RotSpeed") * math.pi / 30, structure.number("BlPitch")
@@ -57,14 +60,17 @@ class Turbine:
         print("\nA title\n\nTime", *self.channels, "\n(s)", file=self.out)
 
     def loads(self):
-        """Thrust and torque. As in AeroDisk, leaving the table is fatal."""
-        sides = []
-        for axis, value in zip(self.axes, (self.speed * 63 / self.wind, self.pitch), strict=True):
+        """Thrust and torque. As in AeroDisk, leaving the table is fatal, and one without skew loses cos^2 more."""
+        sides, normal = [], self.wind * math.cos(self.yaw)
+        point = self.speed * 63 / normal, self.pitch, max(abs(math.degrees(self.yaw)), 1e-3)
+        for axis, value in zip(self.axes, point, strict=False):
             assert axis[0] <= value < axis[-1], f"{value} is outside the table"
             low, high = axis[bisect(axis, value) - 1 :][:2]
             sides.append([(low, (high - value) / (high - low)), (high, (value - low) / (high - low))])
-        force = 0.5 * 1.225 * math.pi * 63**2 * self.wind**2
-        ct, cq = (sum(u * v * self.table[a, b][i] for a, u in sides[0] for b, v in sides[1]) for i in range(2))
+        force = 0.5 * 1.225 * math.pi * 63**2 * normal**2 * (math.cos(self.yaw) ** 2 if len(sides) == 2 else 1)
+        corners = [zip(*corner, strict=True) for corner in itertools.product(*sides)]
+        corners = [(self.table[key], math.prod(weights)) for key, weights in corners]
+        ct, cq = (sum(weight * values[i] for values, weight in corners) for i in range(2))
         return force * ct, force * 63 * cq
 
     def advance(self):
@@ -74,6 +80,7 @@ class Turbine:
         records = {1: self.steps > 0, 2: now, 3: self.step, 20: 97 * self.speed, 21: self.speed, 23: self.torque}
         records |= {14: 97 * self.speed * self.torque, 15: 0.944 * 97 * self.speed * self.torque, 27: self.wind}
         records |= dict.fromkeys((4, 33, 34), math.radians(self.pitch)) | {28: 1, 61: 3, 129: len(self.swap)}
+        records |= {24: -self.yaw, 37: self.yaw}
         records |= {49: len(message), 50: len(self.names[0]) + 1, 51: len(self.names[1]) + 1}
         for record, value in records.items():
             self.swap[record - 1] = value
@@ -81,10 +88,11 @@ class Turbine:
         if fail.value < 0:
             sys.exit(message.value.decode(errors="replace"))
         self.torque, self.pitch = self.swap[46], math.degrees(self.swap[41])
+        self.yaw += self.turns * self.swap[47] * self.step
         if self.steps % self.every == 0:
             values = {"GenPwr": 0.944 * 97 * self.speed * self.torque / 1e3, "GenTq": self.torque / 1e3}
             values |= {"RotSpeed": self.speed * 30 / math.pi, "BldPitch1": self.pitch, "RotTorq": 0.097 * self.torque}
-            values |= {"ADVRel": self.wind, "ADFx": thrust}
+            values |= {"ADVRel": self.wind, "ADFx": thrust, "Yaw": math.degrees(self.yaw)}
             print(f"{now:.4f}", *(values[name] for name in self.channels), file=self.out)
         self.steps += 1
 

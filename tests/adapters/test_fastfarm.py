@@ -1,6 +1,7 @@
 """Our library around the real ROSCO: under a small driver always, and in FAST.Farm where that is installed."""
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -139,6 +140,81 @@ def test_the_wake_has_arrived_at_the_start_whatever_the_direction():
         wind = series(plant, [0, 30], "wind_speed", free_wind_speed=9, wind_direction=0)
     assert wind[0, 0] < 0.85 * wind[0, 1]
     assert wind[0] == pytest.approx(wind[1], rel=0.02)
+
+
+@on_both
+def test_a_rotor_yaws_at_the_drives_rate_loses_power_and_meets_its_setpoints():
+    with opened(yaw_rate=2, settling_time=30) as plant:
+        straight = plant.step(0, free_wind_speed=9)
+        yaw = series(plant, [1, 5, 15], "yaw", yaw_setpoint=[25, -10])
+        flat_out = plant.step(50)
+        derated = plant.step(55, power_setpoint=1.5e6)
+    assert yaw == pytest.approx(np.array([[2, -2], [10, -10], [25, -10]]))
+    cosine = np.cos(np.radians([25, 10]))
+    assert flat_out["power"] / straight["power"] == pytest.approx(cosine**1.88, rel=0.015)
+    assert flat_out["thrust"] / straight["thrust"] == pytest.approx(cosine ** (1.88 * 2 / 3), rel=0.015)
+    assert flat_out["wind_speed"] == pytest.approx(straight["wind_speed"], rel=0.01)
+    assert derated["power"] == pytest.approx([1.5e6, 1.5e6], rel=1e-3)
+
+
+@on_both
+def test_a_derated_farm_goes_on_where_it_was_when_the_first_offset_is_asked(launches):
+    with opened(actuation="thrust", yaw_rate=1) as plant:
+        plant.step(0, free_wind_speed=9)
+        before = plant.step(25, thrust_coefficient_setpoint=0.3)
+        assert len(launches) == 1
+        after = plant.step(26, yaw_setpoint=[25, 0])
+        assert plant.step(80)["thrust_coefficient"] == pytest.approx([0.3, 0.3], abs=0.01)
+    assert after["rotor_speed"] == pytest.approx(before["rotor_speed"], rel=0.01)
+    assert len(launches) == 2
+
+
+def test_the_stored_run_neither_stands_in_for_a_yawed_one_nor_takes_from_it():
+    def power(offset):
+        with opened(yaw_rate=10) as plant:
+            plant.step(0, free_wind_speed=9)
+            return plant.step(8, yaw_setpoint=offset)["power"]
+
+    straight = power(0)
+    assert (power(30) < 0.95 * straight).all()
+    assert np.array_equal(power(0), straight)
+
+
+@on_both
+def test_an_offset_comes_on_top_of_a_users_yaw_controller(own_case, tmp_path):
+    """The nacelles start 20 degrees off the wind, and ROSCO turns them back."""
+    folder = own_case.parent
+    Deck(folder / "structure.dat").set(YawDOF=True, NacYaw=20).add_outputs("Yaw").write(folder / "structure.dat")
+    for file in folder.glob("turbine ?/servo.dat"):
+        Deck(file).set(YCMode=5, TYCOn=0, YawNeut=20).write(file)
+    tuning = (folder / "DISCON.IN").read_text()
+    (folder / "DISCON.IN").write_text(re.sub(r"(?m)^0( +! Y_ControlMode)", r"1\1", tuning))
+    with opened(input_file=str(own_case), yaw_rate=1, output_folder=str(tmp_path / "kept")) as plant:
+        plant.step(0, free_wind_speed=9)
+        plant.step(70, yaw_setpoint=[0, -15])
+    own, steered = (last_value(file, "Yaw") for file in sorted(tmp_path.glob("kept/*/farm.T?.out")))
+    assert abs(own) < 5
+    assert steered == pytest.approx(own - 15, abs=0.3)
+
+
+def last_value(file, channel):
+    rows = [line.split() for line in file.read_text().splitlines()]
+    return float(rows[-1][next(row for row in rows if row[:1] == ["Time"]).index(channel)])
+
+
+def test_a_users_case_that_cannot_yaw_is_refused_once_it_is_asked_to(own_case):
+    with opened(input_file=str(own_case)) as plant:
+        series(plant, range(3), "power", free_wind_speed=9)
+        with pytest.raises(UserError, match=r"Turbine 2 is asked to yaw.*YawDOF = True.*YCMode = 5.*TYCOn = 0"):
+            plant.step(3, yaw_setpoint=[0, 5])
+
+
+@pytest.mark.parametrize("program", ["FAST.Farm"], indirect=True)
+def test_a_positive_offset_moves_the_wake_to_minus_y():
+    with opened(Farm([0, 500, 500], [0, -80, 80]), settling_time=0, yaw_rate=5) as plant:
+        before = plant.step(0, free_wind_speed=9)["wind_speed"]
+        gain = plant.step(100, yaw_setpoint=[25, 0, 0])["wind_speed"] - before
+    assert gain[1] < -0.3 < 0.3 < gain[2]
 
 
 def test_a_run_starts_the_program_twice_and_the_next_one_once(launches):

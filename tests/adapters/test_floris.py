@@ -216,3 +216,23 @@ def test_our_turbines_yaw_like_floris_own_and_derate_meanwhile(floris):
         now = [plant.step(plant_inputs(ROW, 9, thrust=0.4, power=1e6, extra=extra)) for _ in range(4)][-1]
         met = now.power / 1e6 if actuation == "power" else now.thrust_coefficient / 0.4
         assert met == pytest.approx(1, rel=1e-3)
+
+
+def test_yaw_without_a_loss_is_warned_of_and_without_a_deflection_refused(floris, tmp_path, caplog):
+    def steer(operation_model, deflection_model):
+        document = floris.FlorisModel.get_defaults()
+        document["flow_field"] |= {"wind_speeds": [9.0], "wind_directions": [270.0], "turbulence_intensities": [0.06]}
+        own = yaml.safe_load((floris_library() / "nrel_5MW.yaml").read_text())
+        document["farm"]["turbine_type"] = [own | {"operation_model": operation_model}]
+        document["wake"]["model_strings"]["deflection_model"] = deflection_model
+        document["wake"]["enable_secondary_steering"] = False
+        (file := tmp_path / "input.yaml").write_text(yaml.safe_dump(document))
+        plant = make("floris", farm := load_scenario(farm=file).load_farm(), input_file=str(file))
+        plant.start(plant_inputs(farm, 9))
+        for _ in range(2):
+            plant.step(plant_inputs(farm, 9, extra={"yaw_setpoint": 10.0}))
+        return caplog.text.count("loses no power in yaw")
+
+    assert [steer("cosine-loss", "gauss"), steer("simple", "gauss")] == [0, 1]
+    with pytest.raises(UserError, match=r"deflection_model of .*input.yaml is none"):
+        steer("cosine-loss", "none")

@@ -64,6 +64,32 @@ def test_mixed_turbines_obey_power_setpoints_stops_and_their_rating(wfsim_home):
     assert now.wind_speed[2] == pytest.approx(15, rel=0.03)
 
 
+def test_a_positive_offset_moves_the_wake_to_minus_y_and_costs_power(wfsim_home):
+    farm, winds = Farm([0, 450, 450], [0, -60, 60], Turbine.scaled(90)), []
+    with closing(make("wfsim", farm, period=3, yaw_rate=5)) as plant:
+        for side in (1, -1):
+            first, inputs = (
+                plant.start(plant_inputs(farm)),
+                plant_inputs(farm, extra={"yaw_setpoint": [25 * side, 0, 0]}),
+            )
+            outputs = [plant.step(inputs) for _ in range(40)]
+            assert [side * now.extra["yaw"][0] for now in outputs[:3]] == [15, 25, 25]
+            assert np.cos(np.radians(25)) ** 3 < outputs[-1].power[0] / first.power[0] < 0.97
+            assert outputs[-1].thrust[0] < first.thrust[0]
+            winds.append(outputs[-1].wind_speed)
+    assert np.sign(winds[0] - winds[1])[1:].tolist() == [-1, 1]
+
+
+@pytest.mark.parametrize("actuation", ["power", "thrust"])
+def test_a_yawed_turbine_meets_its_setpoint(wfsim_home, actuation):
+    with closing(make("wfsim", PAIR, actuation=actuation, period=3, yaw_rate=10, time_constant=1)) as plant:
+        plant.start(plant_inputs(PAIR))
+        inputs = plant_inputs(PAIR, thrust=0.5, power=6e5, extra={"yaw_setpoint": np.array([-30.0, 0])})
+        now = [plant.step(inputs) for _ in range(12)][-1]
+    assert (now.power[0] / 6e5 if actuation == "power" else now.thrust_coefficient[0] / 0.5) == pytest.approx(1, 0.005)
+    assert now.power[0] == pytest.approx(disk_power(PAIR, now.wind_speed, now.thrust_coefficient)[0] * 0.75**0.5)
+
+
 def test_it_follows_the_wind_from_calm_to_storm_and_around(wfsim_home):
     with closing(make("wfsim", PAIR)) as plant:
         assert not plant.start(plant_inputs(PAIR, 0)).power.any()

@@ -19,6 +19,11 @@ class YawSettings(PlantSettings):
     yaw_rate: float = setting(0.3, "How fast a rotor turns to its yaw setpoint", unit="deg/s", low=0.001, high=90)
 
 
+def facing(yaw: Floats | float) -> Floats:
+    """The fraction of the wind in which a straight rotor works as a yawed one does."""
+    return np.asarray(np.cos(np.radians(yaw)) ** (COSINE_LOSS_EXPONENT / 3))
+
+
 def drive_yaw(yaw: Floats | float, inputs: PlantInputs, rate: float, duration: float) -> Floats:
     """The offsets after `duration`, on their way from `yaw` to the setpoints."""
     wanted = np.zeros(len(inputs.available)) + inputs.extra.get("yaw_setpoint", 0.0)
