@@ -63,6 +63,7 @@ class FastFarm(Plant[FastFarmSettings]):
     restorable = False
     _session: Session | None = None
     _record: Record | None = None
+    _yaw: Floats
 
     @classmethod
     def check(cls, farm: Farm, settings: FastFarmSettings) -> None:

@@ -50,4 +50,4 @@ def peak_left(wake_radius: Floats, rotor_radius: Floats, straight: Floats, defle
     A real wake is deepest at its centre, so a rotor gains before the edge of a top hat reaches it. Wake and rotor
     count here as Gaussians with the second moments of their disks.
     """
-    return np.exp(2 * np.minimum(straight**2 - deflected**2, 0.0) / (wake_radius**2 + rotor_radius**2))
+    return np.asarray(np.exp(2 * np.minimum(straight**2 - deflected**2, 0.0) / (wake_radius**2 + rotor_radius**2)))
