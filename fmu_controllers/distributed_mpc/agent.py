@@ -110,7 +110,9 @@ class Agent:
         state.consensus, moved, first = yield from tree.agree(own.plus, decide)
         if moved:
             wind, port = state.consensus.wind, tree.port
-            sources, shares, distances = self.neighbourhood.wakes(wind.graph_direction, self.settings.wake_expansion)
+            sources, shares, distances = self.neighbourhood.wakes(
+                wind.graph_direction, self.settings.wake_expansion, wind.graph_yaw
+            )
             delays = np.maximum(self._flow.travel_periods(wind, distances), 1)
             state.upwind = list(zip(sources.tolist(), shares.tolist(), delays.tolist(), strict=True))
             for source, _, delay in state.upwind:

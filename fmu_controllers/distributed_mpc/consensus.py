@@ -20,6 +20,7 @@ class Dispatch(NamedTuple):
     farm_power: float  # W, metered at the grid connection, so with the turbines of silent agents
     wind_direction: float
     preferred: Floats | None = None  # the thrust that keeps the receiving turbine's part of the reserve
+    yaw: tuple[float, ...] = ()  # of every rotor, where the wakes are steered
 
 
 @dataclass
@@ -32,9 +33,9 @@ class Consensus(State, formerly={"lessons": "learnt"}):
     learnt: LearntMismatch = field(default_factory=LearntMismatch)
 
     @property
-    def wake_wind(self) -> tuple[float, float]:
-        """The speed and direction for which the agents have found their neighbours."""
-        return self.wind.graph_speed, self.wind.graph_direction
+    def wake_wind(self) -> tuple[float, float, tuple[float, ...]]:
+        """The speed, direction and yaw for which the agents have found their neighbours."""
+        return self.wind.graph_speed, self.wind.graph_direction, self.wind.graph_yaw
 
 
 class Census(NamedTuple):
@@ -61,7 +62,7 @@ def updated(census: Census, dispatch: Dispatch, flow: FrandsenFlow, settings: Wa
     last, measured = census.consensus, (census.free_wind / census.agents, dispatch.wind_direction)
     if last is None:
         return Consensus(FlowState(np.empty(0), np.empty(0), 0, *measured, *measured))
-    wind, drift, learnt = replace(last.wind), replace(last.drift), last.learnt
+    wind, drift, learnt = replace(last.wind, graph_yaw=dispatch.yaw), replace(last.drift), last.learnt
     FrandsenFlow.follow_wind(flow, wind, *measured)
     offset = (1 - settings.feedback_gain) * (last.offset + float(drift.changes(1)[0]) - census.unexplained)
     if settings.forecast_drift and settings.linearization != "fixed":

@@ -16,6 +16,7 @@ from fmu_controllers.wake_mpc.structured import StructuredSolver
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
+from windfmu.farm.wakes import coarse_yaw
 from windfmu.model import Controller, ControllerInputs, Response, Setpoints, Signal, State
 from windfmu.physics.disk import thrust_for_power
 
@@ -96,7 +97,7 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
             state.setpoints = thrust_for_power(self.farm, inputs.wind_speed, inputs.power / inputs.efficiency)
         network = MessageNetwork(count, self._silent(state.steps), self.transport)
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
-        dispatch = Dispatch(reference, float(inputs.power.sum()), inputs.wind_direction)
+        dispatch = Dispatch(reference, float(inputs.power.sum()), inputs.wind_direction, yaw=coarse_yaw(inputs.yaw))
         preferred, tasks = preference.preferred_thrust(self.farm, settings, inputs, reference), {}
         for i, agent in enumerate(self.agents):
             if i in network.silent:

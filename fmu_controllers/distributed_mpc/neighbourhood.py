@@ -7,7 +7,7 @@ import numpy as np
 
 from windfmu.arrays import Floats, Ints
 from windfmu.farm import Farm
-from windfmu.farm.wakes import NEGLIGIBLE, overlap
+from windfmu.farm.wakes import NEGLIGIBLE, deflection, overlap
 from windfmu.physics.frandsen import FULL_STRENGTH, LONGEST
 
 
@@ -34,11 +34,13 @@ class Neighbourhood(NamedTuple):
         """How far this turbine's wake can travel to a neighbour, in metres."""
         return min(float(np.hypot(self.east, self.north).max(initial=0.0)), LONGEST * self.turbine.diameter[0])
 
-    def wakes(self, direction: float, expansion: float) -> tuple[Ints, Floats, Floats]:
+    def wakes(self, direction: float, expansion: float, yaw: tuple[float, ...] = ()) -> tuple[Ints, Floats, Floats]:
         """The source, share and length of each wake that reaches it: its own part of `FrandsenFlow.graph`."""
         angle, radius = math.radians(270 - direction % 360), self.turbine.diameter[0] / 2
         cos, sin = math.cos(angle), math.sin(angle)
         distance, across = -np.round(self.east * cos + self.north * sin, 6), self.north * cos - self.east * sin
+        if yaw:
+            across = across + deflection(np.array(yaw)[self.neighbours], distance, self.diameter / 2, expansion)
         width = self.diameter / 2 + expansion * distance
         near = np.flatnonzero((distance > 0) & (abs(across) < width + radius))
         near = near[np.argsort(distance[near], kind="stable")]

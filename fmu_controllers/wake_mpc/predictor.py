@@ -15,6 +15,7 @@ from windfmu.arrays import Floats, Ints
 from windfmu.control.compiled_disk import thrust_for_power
 from windfmu.control.forecast import Trend
 from windfmu.farm import Farm
+from windfmu.farm.wakes import coarse_yaw
 from windfmu.jit import kernel
 from windfmu.model import ControllerInputs, Response, State
 from windfmu.physics.disk import lag_pole, wind_power
@@ -140,6 +141,7 @@ class Predictor:
             state.drift.observe(measured - state.explained_power, measured)
             self._learn(state, inputs)
         state.explained_power = measured
+        state.flow.graph_yaw = coarse_yaw(inputs.yaw)
         self.flow.follow_wind(state.flow, float(state.free_wind.sum()) / len(self.farm), inputs.wind_direction)
         explained = inputs.wind_speed / self.flow.predict(state.flow, state.thrust[:, None]).speed[:, 0]
         state.free_wind = state.free_wind + (1 - lag_pole(self.settings.period, WIND_TIME)) * (

@@ -152,6 +152,14 @@ def test_it_leaves_wakes_alone_that_are_too_shallow_to_be_worth_it():
     assert result.metrics["yaw_travel"] < 5
 
 
+@pytest.mark.parametrize("name", ["distributed_mpc", "stochastic_mpc", "dr_mpc", "adjoint_mpc"])
+def test_a_planner_passes_greedy_power_with_steered_wakes(name):
+    target = 1.03 * steered(1)["farm_power"][0]
+    run = steered(330, lambda time: {"power_reference": target}, name)
+    assert not run["status"].any()
+    assert run["farm_power"][-20:] == pytest.approx(target, rel=0.005)
+
+
 def test_a_run_counts_the_moves_and_draws_the_farm(tmp_path):
     settings = CALM | {"reference.base": 1.05, "reference.amplitude": 0}
     result = windfmu.run("steering-9", duration=140, settings=settings, out=tmp_path, in_process=True)

@@ -77,15 +77,18 @@ def test_accelerated_gives_the_centralized_setpoints(farm, linearization):
         assert ours.predicted_shortfall == pytest.approx(theirs.predicted_shortfall, abs=2e3)
 
 
+@pytest.mark.parametrize("steered", [False, True])
 @pytest.mark.parametrize("direction", [270, 263.5, 0, 45, 111])
-def test_each_agent_finds_its_own_part_of_the_wake_network(direction):
+def test_each_agent_finds_its_own_part_of_the_wake_network(direction, steered):
     random, regular = np.random.default_rng(1), grid(6, 8, 600, 400, 90)
     types = [Turbine.scaled(size) for size in random.choice([80, 120], 48)]
     farm = Farm(regular.x + random.uniform(-100, 100, 48), regular.y + random.uniform(-100, 100, 48), types)
     flow = FrandsenFlow(farm, FrandsenSettings(), 1.0)
-    network = flow.graph(flow.settle(np.full(48, 0.5), 8.0, direction))
+    state = flow.settle(np.full(48, 0.5), 8.0, direction)
+    state.graph_yaw = tuple(random.uniform(-25, 25, 48)) if steered else ()
+    network = flow.graph(state)
     for i in range(48):
-        sources, shares, _ = Neighbourhood.of(farm, i, 0.05).wakes(direction, 0.05)
+        sources, shares, _ = Neighbourhood.of(farm, i, 0.05).wakes(direction, 0.05, state.graph_yaw)
         own = slice(network.first[i], network.first[i + 1])
         assert sources.tolist() == network.source[own].tolist()
         assert shares == pytest.approx(network.share[own], abs=1e-6)

@@ -8,9 +8,9 @@ import numpy as np
 from windfmu.arrays import Bools, Floats, Ints
 from windfmu.farm import Farm
 from windfmu.jit import kernel
+from windfmu.model.yaw_drive import COSINE_LOSS_EXPONENT
 from windfmu.physics.gaussian_wake import Flow, farm_flow, settle
 
-LOSS_EXPONENT = 1.88  # of the cosine of yaw, on power; FLORIS's for the NREL 5MW
 _SPREAD, _WEIGHTS = np.linspace(-1.8, 1.8, 5), np.array([0.1, 0.24, 0.32, 0.24, 0.1])  # a normal distribution
 _CERTAIN = 0.25  # deg
 _MOVE_COST = 0.005  # of a turbine's power
@@ -28,7 +28,7 @@ class Conditions(NamedTuple):
 
 def power_kept(yaw: Floats) -> Floats:
     """The fraction of its power that a rotor keeps at this offset."""
-    return np.asarray(np.maximum(np.cos(np.radians(yaw)), 0.1) ** LOSS_EXPONENT)
+    return np.asarray(np.maximum(np.cos(np.radians(yaw)), 0.1) ** COSINE_LOSS_EXPONENT)
 
 
 def best_offsets(farm: Farm, now: Conditions, most_yaw: float, held: Floats, free: Bools) -> Floats:
@@ -64,7 +64,7 @@ def _score(flow: Flow, goal: _Goal, kept: Floats) -> float:
 
 @kernel
 def _turn(flow: Flow, goal: _Goal, kept: Floats, i: int, yaw: float) -> None:
-    kept[i] = goal.power[i] * math.cos(yaw) ** LOSS_EXPONENT
+    kept[i] = goal.power[i] * math.cos(yaw) ** COSINE_LOSS_EXPONENT
     for rotor in range(i, len(flow.yaw), len(kept)):
         flow.stale[rotor] |= flow.yaw[rotor] != yaw
         flow.yaw[rotor] = yaw

@@ -78,6 +78,7 @@ class FlowState(
     wind_direction: float
     graph_speed: float  # the wind that the graph was last built for
     graph_direction: float
+    graph_yaw: tuple[float, ...] = ()  # see `coarse_yaw`
 
 
 @kernel
@@ -184,7 +185,7 @@ class FrandsenFlow:
         )
         longest = min(math.hypot(np.ptp(farm.x), np.ptp(farm.y)), LONGEST * farm.diameter.max())
         self._ring = math.ceil(longest / SLOWEST_WAKE / period) + 1
-        self._built: tuple[tuple[float, float], WakeGraph] | None = None
+        self._built: tuple[object, WakeGraph] | None = None
 
     def settle(self, thrust: Floats, wind_speed: float, wind_direction: float) -> FlowState:
         """The state after a long time at constant thrust."""
@@ -225,14 +226,14 @@ class FrandsenFlow:
         return np.rint(distance / speed / self.period).astype(np.int64)
 
     def graph(self, state: FlowState) -> WakeGraph:
-        wind = (state.graph_speed, state.graph_direction)
+        wind = (state.graph_speed, state.graph_direction, state.graph_yaw)
         if self._built is None or self._built[0] != wind:
             self._built = (wind, self._build(state))
         return self._built[1]
 
     def _build(self, state: FlowState) -> WakeGraph:
         farm, expansion = self.farm, self.settings.wake_expansion
-        wakes = nearest_wakes(farm, state.graph_direction, expansion)
+        wakes = nearest_wakes(farm, state.graph_direction, expansion, state.graph_yaw)
         length = wakes.distance / farm.diameter[wakes.source]
         strength = np.minimum((1 + 2 * expansion * FULL_STRENGTH) / (1 + 2 * expansion * length), 1.0) ** 2
         near = length <= LONGEST
