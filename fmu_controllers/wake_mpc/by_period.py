@@ -71,11 +71,10 @@ def gains_by_period(problem: TrackingProblem) -> Gains:
             column[b], end, b = offset + turbine[b] - begin, max(end, vector + _LANES), following[b]
     runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3] = run_delay, begin, offset, end - begin
     columns, backwards = lined_zeros(horizon, offset + end - begin), np.empty(horizon, np.uint64)
-    for b in range(bands):
-        for t in range(horizon - problem.delay[b]):
-            columns[t, np.uint64(column[b])] += (1 - problem.pole) * problem.gain[b, t]
     for t in range(horizon):
         backwards[t] = horizon - 1 - t
+        for b in range(bands):
+            columns[t, np.uint64(column[b])] += (1 - problem.pole) * problem.gain[b, t]
     return Gains(problem.pole, columns, runs[: r + 1], backwards)
 
 
@@ -86,15 +85,15 @@ def blocks_by_period(problem: TrackingProblem, side: Floats) -> Blocks:
     bounds, damping, right = rows[:2], rows[2 : horizon + 2], rows[horizon + 2 : 2 * horizon + 2]
     rest = rows[2 * horizon + 2 :]
     sides, inverse, pull = rest[:horizon], rest[horizon : 2 * horizon], rest[2 * horizon : 3 * horizon]
-    for i in range(count):
-        bounds[0, i], bounds[1, i] = low, high = problem.lower[i], problem.upper[i]
-        for t in range(horizon):
-            damping[t, i], right[t, i] = problem.damping[i, t], problem.damping[i, t] * problem.anchor[i, t]
-            sides[t, i] = side[i, t] if high > low else -1.0
-        right[0, i] += problem.move_weight * problem.previous[i]
     for t in range(horizon):
+        for i in range(count):
+            damping[t, i], right[t, i] = problem.damping[i, t], problem.damping[i, t] * problem.anchor[i, t]
+            sides[t, i] = side[i, t] if problem.upper[i] > problem.lower[i] else -1.0
         for i in range(count, rows.shape[1]):
             sides[t, i] = -1.0
+    for i in range(count):
+        bounds[0, i], bounds[1, i] = problem.lower[i], problem.upper[i]
+        right[0, i] += problem.move_weight * problem.previous[i]
     return Blocks(problem.move_weight, bounds, damping, right, sides, inverse, pull, rest[3 * horizon :])
 
 
