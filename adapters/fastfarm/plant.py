@@ -126,9 +126,12 @@ class FastFarm(Plant[FastFarmSettings]):
         if settings.input_file:
             for turbine in np.flatnonzero((yaw != 0) & ~self._turned):
                 check_yaw(Deck(Path(settings.input_file).absolute()), int(turbine), len(self._past) * settings.period)
-        elif yaw.any() and not self._turned.any() and self._session:
-            self._session.close()
-            self._session, self._launched = None, False
+        elif yaw.any() and not self._turned.any():
+            if settings.turbine_model == "quick":
+                log.warning("The quick turbine loses too much power in yaw. Steer with plant.turbine_model = full.")
+            if self._session:
+                self._session.close()
+                self._session, self._launched = None, False
         turn, self._yaw, self._turned = yaw - self._yaw, yaw, self._turned | (yaw != 0)
         return turn
 
@@ -142,11 +145,14 @@ class FastFarm(Plant[FastFarmSettings]):
     def _power_for(self, thrust: Floats) -> Floats:
         """A setpoint at or above the rotor's best point means no limit."""
         best = np.minimum([turbine.rotor.optimum.thrust_coefficient for turbine in self.farm.turbines], BETZ_THRUST)
-        part = facing(self._yaw)
-        thrust = thrust / part**2
+        part, loss = facing(self._yaw), np.ones(len(thrust))
+        if self.settings.turbine_model == "quick" and not self.settings.input_file:  # AeroDisk's rule
+            part = np.cos(np.radians(self._yaw))
+            loss = part**2
+        thrust = thrust / (part**2 * loss)
         if (thrust >= best).all():
             return self.farm.rated_power
-        power = steady_power(self.farm, self._now.wind_speed * part, thrust, self._now.rotor_speed)
+        power = loss * steady_power(self.farm, self._now.wind_speed * part, thrust, self._now.rotor_speed)
         return np.where(thrust >= best, self.farm.rated_power, power)
 
     def _orders(

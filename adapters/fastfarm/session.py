@@ -34,7 +34,7 @@ class Session:
         self, make_case: Callable[[Path], Path], types: list[Turbine], period: float, settings: FastFarmSettings
     ) -> None:
         self._period, self._timeout, self._periods = period, settings.timeout, 0
-        self._yaw, self._own_case = np.zeros(len(types)), bool(settings.input_file)
+        self._yaw = np.zeros(len(types))
         program = find_fastfarm()
         with ExitStack() as stack, ExitStack() as theirs:
             folder = _new_folder(settings.output_folder, stack)
@@ -96,14 +96,8 @@ class Session:
             self._fail("gave no readable output", f" {error}")
         if not np.isfinite(values).all():
             self._fail("gave values that are not finite")
-        return self._on_whole_wind(values)
-
-    def _on_whole_wind(self, values: Floats) -> Floats:
-        """AeroDyn gives the wind normal to the rotor. Our table for AeroDisk gives the thrust in that wind alone."""
-        cosine, disk = np.cos(np.radians(self._yaw)), np.array([turbine.disk for turbine in self._case.turbines])
-        values[MEASURED.index("wind_speed"), ~disk] /= cosine[~disk]
-        for name in () if self._own_case else ("thrust", "tower_moment"):
-            values[MEASURED.index(name), disk] /= cosine[disk] ** 2
+        normal = [not turbine.disk for turbine in self._case.turbines]  # AeroDyn gives the wind normal to the rotor
+        values[MEASURED.index("wind_speed")] /= np.cos(np.radians(self._yaw * normal))
         return values
 
     def _ended(self) -> NoReturn:

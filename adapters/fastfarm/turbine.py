@@ -8,16 +8,13 @@ import numpy as np
 
 from adapters.fastfarm.deck import Deck, entries
 from adapters.fastfarm.programs import rosco_file, rosco_library
-from windfmu.arrays import Floats
 from windfmu.farm import Farm, Turbine
-from windfmu.model.yaw_drive import facing
 from windfmu.physics.rotor_control import FEATHERED, MIN_PITCH, pitch_and_torque, scheduled_speed
 
 _DECK = "Examples/Test_Cases/NREL-5MW"
 _LONGEST_STEP = {"quick": 0.05, "full": 0.02}  # s
 _GEAR_RATIO, _GENERATOR_INERTIA, _TOWER_HEIGHT = 97.0, 534.116, 87.6
 _IDLING = 0.2  # tip speed ratio
-_SKEWS = (1e-3, 5, 10, 15, 20, 25, 30, 37, 45, 60, 91)  # deg; AeroDisk refuses 0
 _NEVER = 1e9  # s; the deck's manoeuvres would start at 9999.9 s
 
 
@@ -34,7 +31,7 @@ def write_turbine(
     structure, rotor = folder / "structure.dat", folder / "rotor.dat"
     if model == "quick":
         structure.write_text(_rigid_structure(rpm, pitch, yawing), encoding="ascii")
-        rotor.write_text(_rotor_disk(yawing), encoding="ascii")
+        rotor.write_text(_rotor_disk(), encoding="ascii")
         main.set(CompElast=3, CompAero=1)
     else:
         blades = {f"BlPitch({blade})": pitch for blade in (1, 2, 3)}
@@ -78,39 +75,22 @@ def _rigid_structure(rpm: float, pitch: float, yawing: bool) -> str:
     )
 
 
-def _rotor_disk(yawing: bool) -> str:
-    """Leaving AeroDisk's table is fatal. So its edges are held, and a feathered rotor is braked until it idles."""
+def _rotor_disk() -> str:
+    """Leaving AeroDisk's table is fatal. So its edges are held, and a feathered rotor is braked until it idles.
+
+    It has no column for skew: AeroDisk 5.0 refuses one that starts at 0, and reads outside one that starts later.
+    """
     table = Turbine().rotor
     pitches = [MIN_PITCH - 1, *table.pitch, FEATHERED + 1]
     ratios = np.array([1e-5, *table.tip_speed_ratio, 100])
     thrust = np.pad(table.thrust_coefficient, 1, "edge")
     torque = np.pad(table.power_coefficient / table.tip_speed_ratio[:, None], 1, "edge")
     thrust[:, -1], torque[:, -1] = 0.0, 0.1 * (_IDLING - ratios)
-    axes = {"TSR": len(ratios), "Pitch": len(pitches)} | ({"Skew": len(_SKEWS)} if yawing else {})
-    layers = (
-        {f" {skew:g}": _skewed(ratios, thrust, torque, skew) for skew in _SKEWS} if yawing else {"": (thrust, torque)}
-    )
     rows = "".join(
-        f"{ratio:g} {pitch:g}{skew} {force[i, j]:.6g} 0 0 {moment[i, j]:.6g} 0 0\n"
-        for skew, (force, moment) in layers.items()
+        f"{ratio:g} {pitch:g} {thrust[i, j]:.6g} 0 0 {torque[i, j]:.6g} 0 0\n"
         for j, pitch in enumerate(pitches)
         for i, ratio in enumerate(ratios)
     )
-    shape = entries(RotorRad="default", InColNames=f'"{",".join(axes)}"', InColDims=",".join(map(str, axes.values())))
-    heading = f"{' '.join(axes)} C_Fx C_Fy C_Fz C_Mx C_My C_Mz\n(-){' (deg)' * (len(axes) - 1)}{' (-)' * 6}\n"
+    shape = entries(RotorRad="default", InColNames='"TSR,Pitch"', InColDims=f"{len(ratios)},{len(pitches)}")
+    heading = "TSR Pitch C_Fx C_Fy C_Fz C_Mx C_My C_Mz\n(-) (deg) (-) (-) (-) (-) (-) (-)\n"
     return _module("AeroDisk", entries(Echo=False, DT="default"), entries(AirDens="default"), shape + heading + rows)
-
-
-def _skewed(ratios: Floats, thrust: Floats, torque: Floats, skew: float) -> tuple[Floats, Floats]:
-    """The coefficients with which a rotor loses power as in our other plants. AeroDisk's own rule loses cos^5.
-
-    AeroDisk takes the tip speed ratio and the loads from the wind normal to the rotor. But FAST.Farm makes the wake
-    from the thrust coefficient and the whole wind, so that coefficient refers to the whole wind here.
-    """
-    skew = min(skew, 60.0)
-    part, cosine = float(facing(skew)), math.cos(math.radians(skew))
-    thrust, torque = (
-        np.column_stack([np.interp(ratios * cosine / part, ratios, column) for column in table.T])
-        for table in (thrust, torque)
-    )
-    return thrust * part**2, torque * (part / cosine) ** 2

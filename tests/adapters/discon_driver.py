@@ -5,7 +5,6 @@ one turbine after another for a whole DT_Low. DRIVER_FAULT is "old", or "crash" 
 """
 
 import ctypes
-import itertools
 import math
 import os
 import shlex
@@ -43,9 +42,9 @@ class Input:
 class Turbine:
     def __init__(self, main, root, wind):
         structure, rotor, servo = (Input(main.file(key)) for key in ("EDFile", "AeroFile", "ServoFile"))
-        rows = [line.split() for line in rotor.lines if len(line.split()) in (8, 9) and line[0] in "-0123456789"]
-        self.table = {tuple(map(float, row[:-6])): (float(row[-6]), float(row[-3])) for row in rows}
-        self.axes = [sorted(set(axis)) for axis in zip(*self.table, strict=True)]
+        rows = [line.split() for line in rotor.lines if len(line.split()) == 8 and line[0] in "-0123456789"]
+        self.table = {(float(row[0]), float(row[1])): (float(row[2]), float(row[5])) for row in rows}
+        self.axes = [sorted({key[i] for key in self.table}) for i in range(2)]
         self.turns = structure["YawDOF"] == "True" and servo["YCMode"] == "5"
         self.yaw = math.radians(structure.number("NacYaw"))
         self.wind, self.step, self.steps = wind, main.number("DT"), 0
@@ -60,17 +59,14 @@ class Turbine:
         print("\nA title\n\nTime", *self.channels, "\n(s)", file=self.out)
 
     def loads(self):
-        """Thrust and torque. As in AeroDisk, leaving the table is fatal, and one without skew loses cos^2 more."""
+        """Thrust and torque. As in AeroDisk, leaving the table is fatal, and skew costs cos^2 more."""
         sides, normal = [], self.wind * math.cos(self.yaw)
-        point = self.speed * 63 / normal, self.pitch, max(abs(math.degrees(self.yaw)), 1e-3)
-        for axis, value in zip(self.axes, point, strict=False):
+        for axis, value in zip(self.axes, (self.speed * 63 / normal, self.pitch), strict=True):
             assert axis[0] <= value < axis[-1], f"{value} is outside the table"
             low, high = axis[bisect(axis, value) - 1 :][:2]
             sides.append([(low, (high - value) / (high - low)), (high, (value - low) / (high - low))])
-        force = 0.5 * 1.225 * math.pi * 63**2 * normal**2 * (math.cos(self.yaw) ** 2 if len(sides) == 2 else 1)
-        corners = [zip(*corner, strict=True) for corner in itertools.product(*sides)]
-        corners = [(self.table[key], math.prod(weights)) for key, weights in corners]
-        ct, cq = (sum(weight * values[i] for values, weight in corners) for i in range(2))
+        force = 0.5 * 1.225 * math.pi * 63**2 * (normal * math.cos(self.yaw)) ** 2
+        ct, cq = (sum(u * v * self.table[a, b][i] for a, u in sides[0] for b, v in sides[1]) for i in range(2))
         return force * ct, force * 63 * cq
 
     def advance(self):

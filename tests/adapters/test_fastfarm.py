@@ -148,23 +148,23 @@ def test_a_rotor_yaws_at_the_drives_rate_loses_power_and_meets_its_setpoints():
         straight = plant.step(0, free_wind_speed=9)
         yaw = series(plant, [1, 5, 15], "yaw", yaw_setpoint=[25, -10])
         flat_out = plant.step(50)
-        derated = plant.step(55, power_setpoint=1.5e6)
+        derated = plant.step(55, power_setpoint=1e6)
     assert yaw == pytest.approx(np.array([[2, -2], [10, -10], [25, -10]]))
     cosine = np.cos(np.radians([25, 10]))
-    assert flat_out["power"] / straight["power"] == pytest.approx(cosine**1.88, rel=0.015)
-    assert flat_out["thrust"] / straight["thrust"] == pytest.approx(cosine ** (1.88 * 2 / 3), rel=0.015)
+    assert flat_out["power"] / straight["power"] == pytest.approx(cosine**5, rel=0.03)  # AeroDisk's rule
+    assert flat_out["thrust"] / straight["thrust"] == pytest.approx(cosine**4, rel=0.03)
     assert flat_out["wind_speed"] == pytest.approx(straight["wind_speed"], rel=0.01)
-    assert derated["power"] == pytest.approx([1.5e6, 1.5e6], rel=1e-3)
+    assert derated["power"] == pytest.approx([1e6, 1e6], rel=1e-3)
 
 
 @on_both
 def test_a_derated_farm_goes_on_where_it_was_when_the_first_offset_is_asked(launches):
     with opened(actuation="thrust", yaw_rate=1) as plant:
         plant.step(0, free_wind_speed=9)
-        before = plant.step(25, thrust_coefficient_setpoint=0.3)
+        before = plant.step(25, thrust_coefficient_setpoint=0.2)
         assert len(launches) == 1
         after = plant.step(26, yaw_setpoint=[25, 0])
-        assert plant.step(80)["thrust_coefficient"] == pytest.approx([0.3, 0.3], abs=0.01)
+        assert plant.step(80)["thrust_coefficient"] == pytest.approx([0.2, 0.2], abs=0.01)
     assert after["rotor_speed"] == pytest.approx(before["rotor_speed"], rel=0.01)
     assert len(launches) == 2
 
