@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from windfmu.arrays import Floats
+from windfmu.control.compiled_disk import available_power
 from windfmu.control.conversion import FullSetpoints
 from windfmu.control.follower import Aim, Follower, Outlook
 from windfmu.control.forecast import Trend
@@ -20,7 +21,6 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
 from windfmu.model import Actuation, Controller, ControllerInputs, ControllerSettings, State
 from windfmu.model.signals import SIGNALS, signals
-from windfmu.physics.disk import available_power
 
 
 @dataclass
@@ -111,7 +111,9 @@ class Estimator:
             return guard.power(self._by_power.expected_power(state.by_power))
         if state.by_thrust:
             return guard.power(self._by_thrust.expected_power(state.by_thrust, wind_speed))
-        power = guard.power(_typical_power(guard.measured.power, guard, available_power(self.farm, wind_speed)))
+        power = guard.power(
+            _typical_power(guard.measured.power, guard, available_power(self.farm, wind_speed, np.ones(len(self.farm))))
+        )
         state.guard.power_residual = None
         return power
 
@@ -136,7 +138,7 @@ class Estimator:
 
     def record(self, state: Beliefs, setpoints: FullSetpoints, yaw_setpoint: Floats) -> None:
         """Advance by one period under these setpoints."""
-        if state.yaw is not None or yaw_setpoint.any():
+        if state.yaw is not None or np.count_nonzero(yaw_setpoint):
             yaw, most = 0.0 if state.yaw is None else state.yaw, self.settings.yaw_rate * self.settings.period
             state.yaw = yaw + np.clip(yaw_setpoint - yaw, -most, most)
         if state.by_thrust:

@@ -36,15 +36,16 @@ def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwin
     reserve held upwind leaves wind in the farm for the next lull. A farm with plenty of reserve has no need of that.
     """
     most = inputs.available_power
-    mean = clipped(reference / max(float(most.sum()), 1.0), 0.0, 1.0)
-    reserve = (1 - mean) / np.hypot(_GUSTS / np.sqrt(len(farm)), _CALLS)
+    total = float(most.sum())
+    mean = clipped(reference / max(total, 1.0), 0.0, 1.0)
+    reserve = (1 - mean) / (_GUSTS**2 / len(farm) + _CALLS**2) ** 0.5
     need = clipped((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
-    if not (upwind and most.any() and need.any()):
+    if not (upwind and total and np.count_nonzero(need)):
         return mean[None]
     source, _, _, deficit = jensen_wakes(farm, inputs.wind_direction, expansion, inputs.yaw)
-    weights = 1 + upwind * np.outer(np.bincount(source, deficit, len(farm)), need)
-    used = np.exp(weights * (np.log(np.maximum(mean, 1e-300)) * most.sum() / (most @ weights)))
-    return np.asarray(used * mean * most.sum() / np.maximum(most @ used, 1.0))
+    weights = 1 + np.bincount(source, deficit, len(farm))[:, None] * (upwind * need)
+    used = np.exp(weights * (np.log(np.maximum(mean, 1e-300)) * total / (most @ weights)))
+    return np.asarray(used * (mean * total / np.maximum(most @ used, 1.0)))
 
 
 def foresees_shortfall(inputs: ControllerInputs, reference: Floats) -> bool:
@@ -59,6 +60,6 @@ class PlannedUse(State, formerly={"PiLaw": "PlannedUse", "integral": "", "weight
     used: Floats | None = None  # over the mean
 
     def shares(self, used: Floats, available_power: Floats, period: float) -> Floats:
-        used = used / max(float(used.mean()), 1e-9)
+        used = used / max(float(used.sum() / len(used)), 1e-9)
         self.used = used if self.used is None else used + lag_pole(period, _USE_TIME) * (self.used - used)
         return self.used * available_power

@@ -11,12 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from windfmu.arrays import Floats
+from windfmu.control.compiled_disk import available_power
 from windfmu.control.wind_filter import WindFilter
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.farm.wakes import jensen_wakes
 from windfmu.model import ControllerInputs, State
-from windfmu.physics.disk import available_power, lag_pole, wind_power
+from windfmu.physics.disk import lag_pole, wind_power
 
 UPDATE_TIME = 5.0  # s
 _HISTORY = 100  # updates

@@ -2,13 +2,14 @@
 
 import copy
 import logging
+import math
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, every
 from windfmu.control.beliefs import Beliefs, Estimator, load_kernels
 from windfmu.control.conversion import FullSetpoints, complete, per_turbine, within_range
 from windfmu.control.follower import Aim, Follower
@@ -142,7 +143,7 @@ class Supervisor:
                 state.logged.append(key)
                 log.warning("%s", message)
         command.predicted_shortfall = (
-            max(given.predicted_shortfall, 0.0) if np.isfinite(given.predicted_shortfall) else 0.0
+            max(given.predicted_shortfall, 0.0) if math.isfinite(given.predicted_shortfall) else 0.0
         )
         command.solve_time = time.perf_counter() - started
         return command
@@ -159,6 +160,8 @@ class Supervisor:
             kinds: list[Actuation] = ["thrust", "pitch_torque"] if setpoints.torque is not None else ["thrust"]
             unknown = self.settings.actuation == "auto" and self._followed and len(self.farm) > 1
             state.probes = [WiringProbe(kind) for kind in kinds if unknown]
+        if not state.probes:
+            return
         derated = bool(setpoints.thrust_coefficient.mean() < 0.95 * BETZ_THRUST)
         for probe in state.probes:
             marked = self._complete(
@@ -184,7 +187,7 @@ class Supervisor:
             name: (Fault.MEASUREMENT, f"{value} is impossible. An estimate replaces such values.")
             for name, value in replaced.items()
         }
-        for index in np.flatnonzero(~inputs.available):
+        for index in () if every(inputs.available) else np.flatnonzero(~inputs.available):
             message = f"Turbine {index + 1} is stopped. The others take its share."
             problems[f"stopped {index}"] = (Fault.STOPPED_TURBINE, message)
         if not self.controller.predictive:
@@ -195,7 +198,7 @@ class Supervisor:
             problems["grid_frequency"] = (Fault.MEASUREMENT, message)
         if message := state.target.apply(self.farm, self.settings, inputs, state.most, self.controller.predictive):
             problems["reference"] = (Fault.REFERENCE, message)
-        if (rejoining := inputs.available & np.less(inputs.readiness, 1)).any():
+        if np.count_nonzero(rejoining := inputs.available & np.less(inputs.readiness, 1)):
             fraction = min(inputs.power_reference / max(float(inputs.available_power.sum()), 1.0), 1.0)
             inputs.least_power = _REJOINING_SHARE * fraction * inputs.available_power * rejoining
         return inputs, problems
@@ -247,7 +250,7 @@ class Supervisor:
         )
         if inputs.actuation == "thrust":
             limit = np.minimum(limit, outlook.ceiling)
-        targets = np.append(inputs.power_reference, inputs.reference_ahead(delay + 1))[-2:]
+        targets = np.array([inputs.power_reference, *inputs.reference_ahead(delay + 1).tolist()][-2:])
         closing = min(self.controller.follower_gains()[0] * _MOST_GAIN * min(outlook.dynamics[:2]), 1.0)
         aim = Aim(targets, closing, *state.target.steps(self.settings))
         power = state.follower.step(outlook, shares, limit, farm.rated_power, aim, self.settings.period)
@@ -288,8 +291,8 @@ class Supervisor:
 
     def _ramp_in(self, inputs: ControllerInputs, setpoints: FullSetpoints) -> None:
         """Keep a turbine that has just restarted under its rising share of the available power."""
-        rejoining = inputs.available & np.less(inputs.readiness, 1)
-        if rejoining.any():
+        if inputs.least_power is not None:
+            rejoining = inputs.available & np.less(inputs.readiness, 1)
             power = np.where(rejoining, inputs.available_power, np.inf)
             thrust = thrust_for_power(self.farm, inputs.wind_speed, inputs.available_power / inputs.efficiency)
             setpoints.power = np.minimum(setpoints.power, power)
