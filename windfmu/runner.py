@@ -35,11 +35,37 @@ def run(
     progress: Progress | None = None,
     in_process: bool = False,
 ) -> Result:
-    """Co-simulate a scenario's FMUs through fmpy. The arguments are those of `windfmu run`.
+    """Simulate a controller and a plant in closed loop, as `windfmu run` does.
 
-    `settings` has keys such as "controller.horizon". The four result files are written only if `out` is given.
-    `progress` is called with the name of a phase and the fraction of it that is done.
-    With `in_process`, models are not exported but run in this process, as a controller or plant given as a class does.
+    The reference, the controller and the plant are exported as FMUs, and stepped through fmpy. An argument that is
+    left out keeps the scenario's value.
+
+    Args:
+        scenario: A built-in scenario's name, or a TOML file.
+        controller: A name, a `Controller` class, `FILE.py`, `FILE.py:Class` or `FILE.fmu`.
+        plant: The simulated farm, in the same forms.
+        farm: A built-in farm's name, a layout file or a `Farm`.
+        regulation: A file with a regulation signal from -1 to 1, or with the farm's whole target as a power.
+        wind: A file with wind speed, and optionally direction, over time.
+        frequency: A file with the grid's frequency over time, for the setting "controller.droop".
+        duration: The simulated time in seconds.
+        seed: The seed of turbulence, sensor noise and the synthetic signal.
+        settings: Values by the names that `--set` takes, such as `{"controller.horizon": 200}`.
+        out: A folder for the time series, metrics, scenario and report. Without it nothing is written.
+        progress: A function that is called with the name of a phase, and the fraction of it that is done.
+        in_process: Run the models in this process and export nothing. One that is given as a class always does.
+
+    Returns:
+        The metrics, and every signal over time.
+
+    Raises:
+        UserError: A name, a setting or a file is wrong.
+        SimulationError: A model failed on valid input.
+
+    Examples:
+        >>> result = windfmu.run("tracking-10", controller="pi", duration=60, settings={"wind.speed": 9})
+        >>> result.metrics["rmse_relative"] < 0.01
+        True
     """
     with collected_warnings() as warnings:
         chosen = load_scenario(
@@ -64,8 +90,9 @@ def run_scenario(
     in_process: bool = True,
     greedy_power: float = 0.0,
     earlier_warnings: Sequence[str] = (),
+    report: bool = True,
 ) -> Result:
-    """A study that knows the `greedy_power` is spared the run that measures it."""
+    """A study that knows the `greedy_power` is spared the run that measures it. It may also leave out the `report`."""
     progress = progress or (lambda phase, done: None)
     with (
         tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
@@ -78,9 +105,11 @@ def run_scenario(
             recording = _record(system, Path(scratch), folder, progress)
             metrics = compute_metrics(system, recording)
             final, profile = folder.final if folder else None, system.player.playlist.greedy_profile
-            result = Result(metrics, system.farm, final, warnings, system.scenario, recording, profile)
+            result = Result(
+                metrics, system.farm, final, warnings, system.scenario, recording, profile, system.actuation
+            )
             if folder:
-                _write_figures(result, folder, progress)
+                _write_figures(result, folder, progress, report)
         except OSError as error:
             raise cannot_write(folder.draft if folder else Path(scratch), error) from error
     return result
@@ -102,12 +131,13 @@ def _record(system: System, scratch: Path, folder: OutputFolder | None, progress
     return recording
 
 
-def _write_figures(result: Result, folder: OutputFolder, progress: Progress) -> None:
-    from windfmu.report.run_page import write_report  # matplotlib is slow to import
-
+def _write_figures(result: Result, folder: OutputFolder, progress: Progress, report: bool) -> None:
     progress("Report", 0.0)
     (folder.draft / "metrics.json").write_text(json.dumps(result.metrics, indent=2) + "\n", encoding="utf-8")
-    write_report(folder.draft / "report.html", result)
+    if report:
+        from windfmu.report.run_page import write_report  # matplotlib is slow to import
+
+        write_report(folder.draft / "report.html", result)
     folder.finish()
     progress("Report", 1.0)
 

@@ -12,9 +12,10 @@ from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 @click.command("compare")
 @scenario_argument
 @click.option("--controllers", metavar="A,B,...", required=True, help="Names, .fmu files or .py files.")
+@click.option("--baseline", metavar="NAME", help="Show differences from this one.  [default: the first]")
 @seeds_option
 @scenario_options
-@click.option("--out", metavar="DIR", help="Where the table and report go.  [default: a new folder in results/]")
+@click.option("--out", metavar="DIR", help="Where the report and the runs go.  [default: a new folder in results/]")
 def command(scenario: str, controllers: str, out: str | None, **options: Any) -> int:
     """Run several controllers on the same plant, wind and seeds."""
     from windfmu.results.outputs import unused_folder
@@ -27,5 +28,8 @@ def command(scenario: str, controllers: str, out: str | None, **options: Any) ->
     print_warnings(comparison.warnings)
     if comparison.results:
         print_table(comparison.table(), indent="")
+        if comparison.differences():
+            click.echo()
+            print_table(comparison.difference_table(), indent="")
         click.echo(f"Report: {folder / 'report.html'}")
     return int(any(row["error"] for row in comparison.rows))

@@ -51,6 +51,7 @@ class System:
     first_measurements: Signals
     sensors: Sensors
     actuators: Actuators
+    actuation: str  # the kind of setpoint that the plant obeys
 
     @property
     def greedy_power(self) -> float:
@@ -118,7 +119,18 @@ def assemble(
     )
     steps = max(math.ceil(duration / step - 1e-9), 1)
     return System(
-        resolved, farm, reference, controller, plant, step, steps, player, first_measurements, sensors, actuators
+        resolved,
+        farm,
+        reference,
+        controller,
+        plant,
+        step,
+        steps,
+        player,
+        first_measurements,
+        sensors,
+        actuators,
+        actuation,
     )
 
 

@@ -37,7 +37,10 @@ def summary_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
     if abs(metrics["energy_above_greedy"]) >= 5e4:
         rows.append(("Energy above greedy", f"{metrics['energy_above_greedy'] / 1e6:.1f} MJ"))
     if metrics.get("j_p") is not None:
-        rows.append(("Setpoint tracking", f"J_p {metrics['j_p']:.4f}"))
+        # J_p rewards a controller for capping its own setpoints, so it never stands alone.
+        rows.append(
+            ("Setpoint tracking", f"J_p {metrics['j_p']:.4f}, at a farm RMSE of {metrics['rmse'] / 1e3:.2f} kW")
+        )
     for part, key in (("tower", "j_t"), ("shaft", "j_s")):
         if key in metrics:
             load = f"damage-equivalent load {metrics[f'del_{part}'] / 1e6:.3f} MN m"

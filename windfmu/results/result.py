@@ -20,7 +20,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """`result["farm_power"]` is a signal over time, and `result["power"]` has a column per turbine."""
+    """What a run returns. `result[name]` is a signal over time, with a column per turbine where it has one.
+
+    Attributes:
+        metrics: The figures of `metrics.json`, in SI units.
+        farm: The farm that was simulated.
+        folder: Where the files were written, or None.
+        warnings: What the run warned of, each once.
+        scenario: The scenario, with the models' settings filled in.
+        recording: The store behind `result[name]`.
+        greedy_profile: The shape behind `greedy` under a wind file, or None.
+        actuation: The kind of setpoint that the plant obeyed: "power", "thrust" or "pitch_torque".
+
+    Examples:
+        >>> result = windfmu.run(controller="pi", duration=10, in_process=True)
+        >>> result["farm_power"].shape, result["power"].shape
+        ((11,), (11, 10))
+    """
 
     metrics: dict[str, Any]
     farm: Farm
@@ -29,15 +45,22 @@ class Result:
     scenario: Scenario = field(repr=False)
     recording: Recording = field(repr=False)
     greedy_profile: Floats | None = field(default=None, repr=False)
+    actuation: str = "power"
 
     @property
     def signals(self) -> list[str]:
+        """The names that `result[name]` takes."""
         return list(self.recording.spans)
 
     @property
     def target(self) -> Floats:
         """What the farm was to deliver at each time: the reference, after any reserve, ramp limit and droop."""
         return target_series(self.recording)
+
+    @property
+    def greedy(self) -> Floats:
+        """The greedy power at each time, in W: constant in steady wind, and a moving average under a wind file."""
+        return greedy_series(self.metrics["greedy_power"], self.greedy_profile, self["time"])
 
     def __getitem__(self, signal: str) -> Floats:
         return self.recording.read(signal)
@@ -50,11 +73,17 @@ class Result:
         return DataFrame(values, columns=self.recording.columns).set_index("time")
 
     def plot(self, signal: str | None = None) -> "Figure":
-        """A matplotlib figure of one signal over time. Without one, it shows the reference and the farm's power."""
+        """Draw a signal over time.
+
+        Args:
+            signal: One of `signals`. Without it, the plot shows the target, the farm's power and its greedy power.
+
+        Returns:
+            A matplotlib figure. Its `savefig` writes it to a file.
+        """
         from windfmu.results import plots  # matplotlib is slow to import
 
         with plots.plot_style():
             if signal is not None:
                 return plots.signal(self.recording, signal, self.farm)
-            greedy = greedy_series(self.metrics["greedy_power"], self.greedy_profile, time := self["time"])
-            return plots.tracking(time, self.target, self["farm_power"], greedy)
+            return plots.tracking(self["time"], self.target, self["farm_power"], self.greedy)

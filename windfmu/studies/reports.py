@@ -6,21 +6,40 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from windfmu.model.signals import SETPOINTS
 from windfmu.report.page import Section, write_page
 from windfmu.report.summary import describe_reference
 from windfmu.results.plots import envelope, new_figure, plot_style, time_axes
 from windfmu.results.result import Result
 from windfmu.scenario.loading import Scenario
+from windfmu.studies.comparison import Comparison
 from windfmu.studies.offers import CAPACITY, LOST_ENERGY, SCORES, Capacity
-from windfmu.studies.tables import Measure, Row, mean_and_margin, measures_in
+from windfmu.studies.tables import Difference, Measure, Row, mean_and_margin, measures_in
 
 _INTERVALS = "Means over the seeds, with 95 % confidence intervals where there are several."
 _MOST_LINES = 10
+_LEAST_SPAN = 0.05  # of the baseline's value
+_VERDICTS = {
+    "Better": "#2b7bba",
+    "Worse": "#e0702a",
+    "Differs": "#8064a2",
+    "Within chance": "#c8ccd2",
+    "One seed only": "#7d8694",
+}
 
 
 def _warnings(warnings: Sequence[str]) -> list[Section]:
     return [Section("Warnings", rows=[[warning] for warning in warnings])] if warnings else []
+
+
+def _typeset(table: Sequence[Sequence[str]]) -> list[list[str]]:
+    """A margin stays in one piece where a cell wraps."""
+    return [
+        [name, *(cell.replace("+/- ", "\N{PLUS-MINUS SIGN}\N{NO-BREAK SPACE}") for cell in cells)]
+        for name, *cells in table
+    ]
 
 
 def _panels(rows: Sequence[Row]) -> tuple[Figure, list[tuple[Measure, Axes]]]:
@@ -31,42 +50,27 @@ def _panels(rows: Sequence[Row]) -> tuple[Figure, list[tuple[Measure, Axes]]]:
     return figure, [(measure, figure.add_subplot(lines, 3, i + 1)) for i, measure in enumerate(measures)]
 
 
-def write_comparison_report(
-    path: Path,
-    table: Sequence[Sequence[str]],
-    rows: Mapping[str, Sequence[Row]],
-    results: Mapping[str, Result],
-    warnings: Sequence[str],
-) -> None:
+def write_comparison_report(path: Path, comparison: Comparison) -> None:
+    results, table = comparison.results, _typeset(comparison.table())
     first = next(iter(results.values()))
-    colours = {name: f"C{number}" for number, name in enumerate(rows)}
+    scenario = first.scenario
+    seeds = ", ".join(map(str, sorted({result.scenario.general.seed for result in results.values()})))
     with plot_style():
-        power, error = new_figure(3.4), new_figure()
-        power_axes, error_axes = time_axes(power, "Power (MW)"), time_axes(error, "Power - target (kW)")
-        for name, result in results.items():
-            time, farm_power = result["time"], result["farm_power"]
-            power_axes.plot(*envelope(time, farm_power / 1e6), color=colours[name], label=name)
-            gap = (farm_power - result.target) / 1e3
-            error_axes.plot(*envelope(time, gap), color=colours[name], linewidth=0.9, alpha=0.85)
-        power_axes.plot(*envelope(first["time"], first.target / 1e6), "k--", linewidth=0.9, label="Target")
-        power.legend(loc="outside upper center", ncols=5)
-
-        bars, panels = _panels([row for group in rows.values() for row in group])
-        for measure, axes in panels:
-            means, margins = np.array([mean_and_margin(group, measure) for group in rows.values()]).T
-            axes.barh(range(len(rows)), means, xerr=margins, color=list(colours.values()), capsize=2)
-            axes.set_yticks(range(len(rows)), [name[-24:] for name in rows])
-            axes.set_xlabel(measure.label)
-            axes.margins(x=0.05)
-            axes.invert_yaxis()
-
-        scenario = first.scenario
-        sections = [
-            Section("Results", _INTERVALS, table[0], table[1:]),
-            *_warnings(warnings),
-            Section("Reference and power", f"With seed {scenario.general.seed}.", figure=power),
+        sections = [Section("Results", _INTERVALS, table[0], table[1:]), *_warnings(comparison.warnings)]
+        if differences := comparison.differences():
+            text = (
+                f"Each run minus that of {comparison.baseline} with the same seed, with 95 % confidence intervals. "
+                "Those need --seeds 2 or more. Beside each bar is its size over the baseline. An axis spans at least "
+                f"{100 * _LEAST_SPAN:g} % of the baseline either way, so that a small difference looks small."
+            )
+            header, *body = _typeset(comparison.difference_table())
+            sections.append(Section(f"Against {comparison.baseline}", text, header, body, _bars(differences)))
+        power, error = _tracking(results)
+        text = f"Each controller's first run (seed {seeds}). Greedy power is the farm's with every turbine flat out."
+        sections += [
+            Section("Reference and power", text, figure=power),
             Section("Tracking error", figure=error),
-            Section("Side by side", figure=bars),
+            *_setpoints(results),
             *(Section(f"Scenario of {name}", listing=result.scenario.to_toml()) for name, result in results.items()),
         ]
         subtitle = (
@@ -74,6 +78,65 @@ def write_comparison_report(
             f"{scenario.general.duration:g} s. Reference: {describe_reference(scenario)}."
         )
         write_page(path, "Controllers compared", subtitle, sections)
+
+
+def _bars(differences: Mapping[str, Sequence[Difference]]) -> Figure:
+    """A panel for each measure, with a bar for each controller."""
+    columns = [column for column in zip(*differences.values(), strict=True) if column[0].measure.key != "rmse_relative"]
+    lines, places = -(-len(columns) // 3), range(len(differences))
+    figure = new_figure(0.4 + lines * (0.75 + 0.35 * len(differences)))
+    for number, column in enumerate(columns):
+        axes = figure.add_subplot(lines, 3, number + 1, xlabel=column[0].measure.label)
+        means, margins, bases = np.nan_to_num([(each.mean, each.margin, each.base) for each in column]).T
+        axes.barh(places, means, 0.6, xerr=margins, color=[_VERDICTS[each.verdict] for each in column], capsize=2)
+        span = 1.1 * max((np.abs(means) + margins).max(), _LEAST_SPAN * np.abs(bases).max()) or 1.0
+        axes.axvline(0, color="k", linewidth=0.8)
+        axes.set(xlim=(-span, span), ylim=(len(column) - 0.4, -0.6))
+        axes.set_yticks(places, [name[-24:] * (number % 3 == 0) for name in differences])
+        axes.locator_params("x", nbins=4)
+        shares = axes.secondary_yaxis("right")
+        shares.set_ticks(places, [each.share for each in column])
+        shares.tick_params(length=0)
+    used = {each.verdict for column in columns for each in column}
+    handles = [Patch(color=colour, label=verdict) for verdict, colour in _VERDICTS.items() if verdict in used]
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
+    return figure
+
+
+def _tracking(results: Mapping[str, Result]) -> tuple[Figure, Figure]:
+    """The farm's power and its error. A target or greedy power that is not the first run's has its own run's colour."""
+    power, error, first = new_figure(3.4), new_figure(), next(iter(results.values()))
+    power_axes, error_axes = time_axes(power, "Power (MW)"), time_axes(error, "Power - target (kW)")
+    for number, (name, result) in enumerate(results.items()):
+        time, farm_power, colour = result["time"], result["farm_power"], f"C{number}"
+        power_axes.plot(*envelope(time, farm_power / 1e6), color=colour, label=name)
+        error_axes.plot(*envelope(time, (farm_power - result.target) / 1e3), color=colour, linewidth=0.9, alpha=0.85)
+        for own, usual, style in ((result.target, first.target, "--"), (result.greedy, first.greedy, ":")):
+            if not np.allclose(own, np.interp(time, first["time"], usual), rtol=5e-3):
+                power_axes.plot(*envelope(time, own / 1e6), style, color=colour, linewidth=0.9)
+    power_axes.plot(*envelope(first["time"], first.target / 1e6), "k--", linewidth=0.9, label="Target")
+    power_axes.plot(*envelope(first["time"], first.greedy / 1e6), "k:", label="Greedy power")
+    power.legend(loc="outside upper center", ncols=5)
+    return power, error
+
+
+def _setpoints(results: Mapping[str, Result]) -> list[Section]:
+    """The setpoints that each controller's plant obeyed. Those of one kind share a scale."""
+    sections: list[Section] = []
+    first_of: dict[str, Axes] = {}
+    for name, result in results.items():
+        steered = "yaw_setpoint" in result.signals and bool(result["yaw_setpoint"].any())
+        for signal in (*SETPOINTS[result.actuation], *["yaw_setpoint"] * steered):
+            if signal not in result.signals:  # a foreign controller need not give every kind
+                continue
+            figure = result.plot(signal)
+            axes = figure.axes[0]
+            if (other := first_of.setdefault(signal, axes)) is not axes:
+                limits = [*axes.get_ylim(), *other.get_ylim()]
+                axes.sharey(other)
+                axes.set_ylim(min(limits), max(limits))
+            sections.append(Section(f"{signal.replace('_', ' ').capitalize()}s of {name}", figure=figure))
+    return sections
 
 
 def write_sweep_report(

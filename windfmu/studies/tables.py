@@ -23,19 +23,20 @@ class Measure(NamedTuple):
     label: str
     scale: float
     digits: int
+    better: int = 0  # 1 if more is better, -1 if less is, and 0 if that depends on the aim
 
 
 MEASURES = (
-    Measure("rmse", "RMSE (kW)", 1e-3, 1),
-    Measure("rmse_relative", "RMSE (% of greedy)", 100, 3),
-    Measure("pjm_present_score", "PJM score", 1, 3),
-    Measure("pjm_score", "Retired PJM score", 1, 3),
+    Measure("rmse", "RMSE (kW)", 1e-3, 1, -1),
+    Measure("rmse_relative", "RMSE (% of greedy)", 100, 3, -1),
+    Measure("pjm_present_score", "PJM score", 1, 3, 1),
+    Measure("pjm_score", "Retired PJM score", 1, 3, 1),
     Measure("energy", "Energy (MWh)", 1 / 3.6e9, 3),
-    Measure("energy_above_greedy", "Above greedy (MJ)", 1e-6, 1),
-    Measure("del_tower", "Tower DEL (MN m)", 1e-6, 2),
-    Measure("del_shaft", "Shaft DEL (kN m)", 1e-3, 1),
-    Measure("solve_time_median", "Solve time (ms)", 1e3, 2),
-    Measure("fallback_steps", "Fallback steps", 1, 0),
+    Measure("energy_above_greedy", "Above greedy (MJ)", 1e-6, 1, 1),
+    Measure("del_tower", "Tower DEL (MN m)", 1e-6, 2, -1),
+    Measure("del_shaft", "Shaft DEL (kN m)", 1e-3, 1, -1),
+    Measure("solve_time_median", "Solve time (ms)", 1e3, 2, -1),
+    Measure("fallback_steps", "Fallback steps", 1, 0, -1),
 )
 
 
@@ -64,6 +65,44 @@ def cell(rows: Sequence[Row], measure: Measure) -> str:
     if np.isnan(mean):
         return "-"
     return f"{mean:.{measure.digits}f}" + ("" if np.isnan(margin) else f" +/- {margin:.{measure.digits}f}")
+
+
+class Difference(NamedTuple):
+    """A measure's mean difference from a baseline's, the margin of that mean, and the baseline's own mean."""
+
+    measure: Measure
+    mean: float
+    margin: float
+    base: float
+
+    @property
+    def verdict(self) -> str:
+        """What the interval shows. Without one there is nothing to judge by."""
+        if np.isnan(self.margin):
+            return "One seed only"
+        if abs(self.mean) <= self.margin:
+            return "Within chance"
+        return {1: "Better", -1: "Worse", 0: "Differs"}[self.measure.better * int(np.sign(self.mean))]
+
+    @property
+    def share(self) -> str:
+        """In per cent of the baseline, or nothing where that is not positive."""
+        return f"{100 * self.mean / self.base:+.1f} %" if self.base > 0 else ""
+
+    def __str__(self) -> str:
+        if np.isnan(self.mean):
+            return "-"
+        digits = self.measure.digits
+        return f"{self.mean:+.{digits}f}" + ("" if np.isnan(self.margin) else f" +/- {self.margin:.{digits}f}")
+
+
+def paired_difference(rows: Iterable[Row], baseline: Iterable[Row], measure: Measure) -> Difference:
+    """Taken seed by seed, so that the wind and the signal that two runs share cancel. Unpaired runs do not count."""
+    key = measure.key
+    theirs = {row["seed"]: row for row in baseline if row.get(key) is not None}
+    pairs = [(row, theirs[row["seed"]]) for row in rows if row.get(key) is not None and row["seed"] in theirs]
+    mean, margin = mean_and_margin(({key: row[key] - other[key]} for row, other in pairs), measure)
+    return Difference(measure, mean, margin, mean_and_margin((other for _, other in pairs), measure)[0])
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
