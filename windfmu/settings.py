@@ -28,9 +28,26 @@ def setting(
     high: float | None = None,
     path: bool = False,
 ) -> Any:
-    """Declare a setting of type float, int, bool, str, `Literal` of strings or `Numbers`.
+    """Declare a field of a settings class. It becomes an FMI parameter, and a name for `--set`.
 
-    `low` and `high` are inclusive. `path` marks a file name: in a scenario it is relative to that file.
+    The field's type is float, int, bool, str, a `Literal` of strings, or `windfmu.settings.Numbers`.
+
+    Args:
+        default: The value unless the user gives another.
+        description: What it means, for `windfmu list` and the FMU's model description.
+        unit: Such as "s" or "m/s", or "1" for a ratio.
+        low: The lowest value allowed.
+        high: The highest value allowed.
+        path: Whether it names a file. In a scenario, that name counts from the scenario's folder.
+
+    Returns:
+        The declaration, to assign to the field.
+
+    Examples:
+        >>> class TrimSettings(windfmu.ControllerSettings):
+        ...     gain: float = windfmu.setting(0.05, "Integral gain", unit="1/s", low=0, high=1)
+        >>> TrimSettings().gain
+        0.05
     """
     extra: dict[str, Any] = {"unit": unit, "low": low, "high": high, "path": path}
     return Field(default=default, description=description, json_schema_extra=extra)

@@ -17,6 +17,12 @@ class State:
     of those. Stored states name the class and its fields. To keep them opening, give new fields a default, and
     declare renamed ones, as in `class New(State, formerly={"Old": "New", "old_field": "new_field"})`. A field
     that is gone has the new name "".
+
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> @dataclass
+        ... class TrimState(windfmu.State):
+        ...     trim: float = 0.0
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -29,7 +35,14 @@ class State:
 
     @classmethod
     def upgraded(cls, stored: dict[str, Any]) -> dict[str, Any]:
-        """This class's fields, from those that any earlier version stored."""
+        """Read what an earlier version of this class stored. Override it where renaming is not enough.
+
+        Args:
+            stored: The values by their stored names.
+
+        Returns:
+            The values by the names of this class's fields.
+        """
         return {new: value for name, value in stored.items() if (new := cls._formerly.get(name, name))}
 
 

@@ -17,18 +17,26 @@ Reference = str | float | Callable[[float], float]
 
 
 class HerculesController:
-    """Makes a wind farm of the `HerculesModel` `model` follow a reference.
+    """Makes a wind farm in your own Hercules model follow a reference. Use it in a `with` block.
 
-    `controller` and `settings` are those of `windfmu.open_controller`. `reference` is in kW, as all power in Hercules:
-    the name of a column of the model's external data, a function of the time in seconds, or a number. The controller
-    sees it `preview` seconds ahead. `component` names the wind farm if the model has several. `farm` describes it to
-    the controller; by default that comes from the model's FLORIS input.
+    After each step, its `outputs` holds all the controller's outputs, in SI units.
 
-        with HerculesController(model, "centralized_mpc", reference="wind_power_reference") as controller:
-            model.assign_controller(controller)
-            model.run()
+    Args:
+        model: A `HerculesModel`.
+        controller: A name, a class, `FILE.py` or `FILE.fmu`, as for `windfmu.open_controller`.
+        reference: The wind farm's target in kW, like all power in Hercules: the name of a column of the model's
+            external data, a function of the time in seconds, or a number.
+        preview: How many seconds ahead the controller sees the reference.
+        settings: The controller's, as for `windfmu.open_controller`.
+        component: The wind farm's name, if the model has several.
+        farm: What the controller is told of the farm. By default that comes from the model's FLORIS input.
 
-    After each step, `outputs` holds all the controller's outputs, in SI units.
+    Examples:
+        >>> from adapters.hercules import HerculesController
+        >>> def simulate(model):
+        ...     with HerculesController(model, "centralized_mpc", reference="wind_power_reference") as controller:
+        ...         model.assign_controller(controller)
+        ...         model.run()
     """
 
     def __init__(
@@ -67,10 +75,18 @@ class HerculesController:
         self.close()
 
     def close(self) -> None:
+        """Release the controller, as the end of the `with` block does."""
         self._stack.close()
 
     def step(self, h_dict: dict[str, Any]) -> dict[str, Any]:
-        """What Hercules calls before each step of its plant. It writes this wind farm's setpoints, and nothing else."""
+        """What Hercules calls before each step of its plant.
+
+        Args:
+            h_dict: Hercules's dictionary of the present state.
+
+        Returns:
+            The same dictionary, with this wind farm's `turbine_power_setpoints` written and nothing else changed.
+        """
         part, time = h_dict[self._name], float(h_dict["time"])
         targets = 1e3 * self._reference(time + self._ahead)
         self.outputs = self._controller.step(

@@ -19,9 +19,18 @@ Tables = dict[str, Any]
 
 @cache
 def load_hercules() -> Any:
-    """The `hercules` package, with a 1-DOF turbine that works under NumPy 2.4 and inverts each rotor table once.
+    """Import Hercules and repair it in memory. Call this before you make a `HerculesModel`.
 
-    Call it before you make a `HerculesModel`.
+    Returns:
+        The `hercules` package, with a 1-DOF turbine that works under NumPy 2.4 and inverts each rotor table once.
+
+    Raises:
+        UserError: The extra `hercules` is not installed.
+
+    Examples:
+        >>> from adapters.hercules import load_hercules
+        >>> load_hercules().HerculesModel.__name__
+        'HerculesModel'
     """
     try:
         import hercules

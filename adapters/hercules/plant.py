@@ -37,6 +37,14 @@ class Hercules(Plant[HerculesSettings]):
     gust at each turbine. Hercules has no thrust, so the outputs show what its wakes assume:
 
         C_T = C_T,curve(V) min(P / P_curve(V), 1)
+
+    Args:
+        farm: The layout, with turbines of one type.
+        settings: Those that `windfmu list hercules` prints. Without them, the defaults.
+
+    Examples:
+        >>> windfmu.run(plant="hercules", controller="pi", farm="row-5", duration=10).actuation
+        'power'
     """
 
     settings_class = HerculesSettings

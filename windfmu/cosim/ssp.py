@@ -64,10 +64,27 @@ def export_ssp(
     runtime: PathLike | None = None,
     **overrides: Any,
 ) -> Path:
-    """Write the scenario's reference, controller and plant, wired up, to the SSP archive `out`.
+    """Write a scenario's reference, controller and plant, wired up, to one SSP archive that other hosts can run.
 
-    `standalone` and `runtime` are those of `build`, and the other arguments those of `run`. Most hosts step all FMUs at
-    once, so the controller gets the `actuation_delay` of a Jacobi master unless `settings` names a "cosim.scheme".
+    Most hosts step all FMUs at once. So the controller gets the `actuation_delay` of such a (Jacobi) master, unless
+    `settings` names a "cosim.scheme".
+
+    Args:
+        scenario: A built-in scenario's name, or a TOML file.
+        out: The archive to write. Its name ends in `.ssp`.
+        settings: As for `run`.
+        progress: As for `run`.
+        standalone: As for `build`.
+        runtime: As for `build`.
+        **overrides: `controller`, `plant`, `farm`, `regulation`, `wind`, `frequency`, `duration` and `seed`, as for
+            `run`.
+
+    Returns:
+        The path of the archive.
+
+    Examples:
+        >>> windfmu.export_ssp("tracking-10", controller="pi", duration=60, out="farm.ssp").name
+        'farm.ssp'
     """
     carried = runtime_for(standalone, runtime)
     chosen = load_scenario(scenario, settings={"cosim.scheme": "jacobi", **(settings or {})}, **overrides)

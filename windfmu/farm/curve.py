@@ -15,9 +15,18 @@ MAX_THRUST = 2.0
 
 @dataclass(frozen=True)
 class PowerCurve:
-    """Electrical power (W) and thrust coefficient at rising wind speeds (m/s), in air of `air_density`.
+    """A turbine's steady power and thrust over wind speed. Points are joined by straight lines.
 
-    Each takes a sequence of numbers. Points are joined by straight lines.
+    Args:
+        wind_speed: Rising speeds, in m/s.
+        power: The electrical power at each, in W.
+        thrust_coefficient: C_T at each.
+        air_density: That of the air in which the curves hold, in kg/m3.
+
+    Examples:
+        >>> curve = windfmu.PowerCurve([3, 8, 12, 25], [4e4, 1.6e6, 4e6, 4e6], [0.85, 0.8, 0.5, 0.05])
+        >>> windfmu.Turbine.scaled(120, curve=curve).rated_power
+        4000000.0
     """
 
     wind_speed: tuple[float, ...]
@@ -57,16 +66,38 @@ class PowerCurve:
         return {"rated_power": max(self.power), "cut_in_speed": float(speed[0]), "cut_out_speed": float(speed[-1])}
 
     def knots(self, air_density: float) -> Floats:
-        """Where the points lie in other air: at the wind speeds with the same kinetic power (IEC 61400-12-1)."""
+        """Where the points lie in other air.
+
+        Args:
+            air_density: In kg/m3.
+
+        Returns:
+            The wind speeds with the same kinetic power (IEC 61400-12-1).
+        """
         return np.asarray(self._running[0] * (self.air_density / air_density) ** (1 / 3))
 
     def at(self, wind_speed: ArrayLike, air_density: float) -> tuple[Floats, Floats]:
-        """Power and thrust coefficient. The ends are held: cut-in and cut-out are the turbine's."""
+        """Read both curves. Their ends are held, since cut-in and cut-out belong to the turbine.
+
+        Args:
+            wind_speed: One speed or several, in m/s.
+            air_density: In kg/m3.
+
+        Returns:
+            The power in W, and the thrust coefficient.
+        """
         speed, knots = np.asarray(wind_speed, dtype=float), self.knots(air_density)
         return np.interp(speed, knots, self._running[1]), np.interp(speed, knots, self._running[2])
 
     def partial_load(self, rotor_area: float) -> tuple[float, float]:
-        """The electrical power coefficient and the thrust coefficient, between 20 and 70 % of the peak."""
+        """The coefficients between 20 and 70 % of the peak power.
+
+        Args:
+            rotor_area: In m2.
+
+        Returns:
+            The electrical power coefficient, and the thrust coefficient.
+        """
         speed, power = self._running[:2, : np.argmax(self.power) + 1]
         rising = np.maximum.accumulate(power)
         speeds = np.maximum(np.interp(np.linspace(0.2, 0.7, 11) * rising[-1], rising, speed), 0.1)

@@ -19,9 +19,23 @@ FORMAT_VERSION = 2  # which added the turbines' curves. Version 1 has no format_
 
 
 class Farm:
-    """Turbines at `x` (east) and `y` (north), in metres.
+    """A wind farm: positions, and a type of turbine at each. `len(farm)` is their number.
 
-    `turbines` is one type for all or one per position. `labels` are the user's own names for the positions.
+    Args:
+        x: Each turbine's position towards the east, in m.
+        y: Its position towards the north, in m.
+        turbines: One type for all, or one per position. By default all are the NREL 5MW.
+        name: What reports and FMUs call the farm.
+        air_density: In kg/m3.
+        labels: Your own names for the positions.
+
+    Raises:
+        UserError: A value is out of range, or two rotors overlap.
+
+    Examples:
+        >>> farm = windfmu.Farm([0, 700, 1400], [0, 0, 0], windfmu.Turbine.scaled(110), name="Ridge")
+        >>> farm, farm.diameter.tolist()
+        (<Farm 'Ridge', 3 turbines>, [110.0, 110.0, 110.0])
     """
 
     def __init__(
@@ -54,7 +68,14 @@ class Farm:
         return f"<Farm {self.name!r}, {len(self)} turbines>"
 
     def each(self, attribute: str) -> Floats:
-        """A number that `Turbine` has, such as "hub_height", for every position. Read-only."""
+        """One figure of the turbines, for every position.
+
+        Args:
+            attribute: The name of a number that `Turbine` has, such as "hub_height".
+
+        Returns:
+            A read-only array.
+        """
         if attribute not in self._columns:
             column = np.array([getattr(turbine, attribute) for turbine in self.turbines], dtype=float)
             column.flags.writeable = False
@@ -63,14 +84,17 @@ class Farm:
 
     @property
     def diameter(self) -> Floats:
+        """Of each rotor, in m."""
         return self.each("diameter")
 
     @property
     def rotor_area(self) -> Floats:
+        """Of each rotor, in m2."""
         return self.each("rotor_area")
 
     @property
     def rated_power(self) -> Floats:
+        """Of each turbine, in W."""
         return self.each("rated_power")
 
     @cached_property
@@ -108,6 +132,14 @@ class Farm:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Farm":
+        """Restore a stored farm.
+
+        Args:
+            data: What `to_dict` gave, in this version or an earlier one.
+
+        Returns:
+            The farm.
+        """
         if (version := data.get("format_version", 1)) not in range(1, FORMAT_VERSION + 1):
             raise UserError(
                 f"The stored farm has format_version {version!r}. This windfmu reads 1 to {FORMAT_VERSION}."

@@ -23,7 +23,19 @@ class Optimum(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RotorTable:
-    """Coefficients with a row per tip speed ratio and a column per pitch angle (deg), both rising."""
+    """A rotor's power and thrust coefficients over tip speed ratio and pitch, for the `rotor` of a `Turbine`.
+
+    Args:
+        pitch: Rising pitch angles, in degrees.
+        tip_speed_ratio: Rising ratios of the blade tips' speed to the wind's.
+        power_coefficient: Mechanical C_P, with a row per tip speed ratio and a column per pitch angle.
+        thrust_coefficient: C_T, in the same shape.
+
+    Examples:
+        >>> table = windfmu.RotorTable([0, 10], [5, 8], [[0.35, 0.2], [0.47, 0.1]], [[0.5, 0.3], [0.8, 0.2]])
+        >>> table.optimum.tip_speed_ratio
+        8.0
+    """
 
     pitch: Floats
     tip_speed_ratio: Floats
@@ -51,6 +63,7 @@ class RotorTable:
 
     @cached_property
     def optimum(self) -> Optimum:
+        """The entry with the most power: its `tip_speed_ratio`, `pitch` and both coefficients."""
         row, column = np.unravel_index(np.argmax(self.power_coefficient), self.power_coefficient.shape)
         return Optimum(
             float(self.tip_speed_ratio[row]),

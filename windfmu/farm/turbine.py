@@ -16,10 +16,27 @@ _FASTEST_IDLING = 1.5  # the tip speed ratio at cut-in, over the best one
 
 @dataclass(frozen=True, kw_only=True)
 class Turbine:
-    """A turbine type in SI units, angles in degrees. The defaults are the NREL 5MW (Jonkman et al., 2009).
+    """A type of turbine. The defaults are the NREL 5MW (Jonkman et al., 2009). For another size, use `scaled`.
 
-    Speeds, torques and the inertia refer to the rotor shaft. Powers are electrical. Plants and controllers follow
-    the `curve` if there is one. A turbine with a curve and no `rotor` of its own gets a table fitted to the curve.
+    Args:
+        name: What reports call the type.
+        diameter: Of the rotor, in m.
+        hub_height: In m.
+        rated_power: Electrical, in W.
+        cut_in_speed: The lowest wind in which it runs, in m/s.
+        cut_out_speed: The highest wind in which it runs, in m/s.
+        generator_efficiency: Electrical over mechanical power.
+        inertia: Of rotor and generator together, on the rotor shaft, in kg m2.
+        min_rotor_speed: In rad/s.
+        rated_rotor_speed: In rad/s.
+        max_pitch_rate: In deg/s.
+        rotor: How the rotor answers to its speed and pitch. A turbine with a `curve` and no table of its own gets one
+            that is fitted to the curve.
+        curve: Its power and thrust over wind speed. Plants and controllers follow it if there is one.
+
+    Examples:
+        >>> windfmu.Turbine(hub_height=110).rated_power
+        5000000.0
     """
 
     name: str = "NREL 5MW"
@@ -70,9 +87,19 @@ class Turbine:
 
     @classmethod
     def scaled(cls, diameter: float, **known: Any) -> "Turbine":
-        """A geometrically scaled NREL 5MW, with the same tip speed. Keywords replace what scaling gives.
+        """Make a turbine from its diameter, by scaling the NREL 5MW with the same tip speed and power per rotor area.
 
-        A `curve` also gives the rated power, cut-in and cut-out, unless those are among the keywords.
+        Args:
+            diameter: Of the rotor, in m.
+            **known: Arguments of `Turbine` that replace what scaling gives. A `curve` also gives the rated power,
+                cut-in and cut-out, unless those are among them.
+
+        Returns:
+            The turbine.
+
+        Examples:
+            >>> windfmu.Turbine.scaled(63, hub_height=60).rated_power
+            1250000.0
         """
         if not 1 <= diameter <= 1000:
             raise UserError(f"A rotor diameter is between 1 and 1000 m, not {diameter}.")

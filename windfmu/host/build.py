@@ -38,13 +38,24 @@ def build(
     standalone: bool = False,
     runtime: PathLike | None = None,
 ) -> list[Path]:
-    """Export `out/<model>.fmu` for each model, or for every installed one, and return the paths.
+    """Export models as FMUs, as `windfmu build` does. Their kernels are left compiled in this machine's cache.
 
-    A model is a name, `FILE.py` or `FILE.py:Class`. A setting such as "controller.horizon" becomes the start
-    value in each of the models that has it. `ports` names a tool whose signals the controllers get in place of ours.
+    Args:
+        models: One or several of: a name, `FILE.py`, `FILE.py:Class`. With none, every installed model is exported.
+        farm: The farm that the FMUs are for: a built-in one's name, a layout file or a `Farm`.
+        settings: Start values, such as `{"controller.horizon": 200}`. Each goes to the models that have it.
+        out: The folder that gets `<model>.fmu`.
+        ports: A tool whose signal names the controllers get in place of ours, such as "simwindfarm".
+        fmi: The version of the FMI standard, 2 or 3.
+        standalone: Put this Python into each FMU, so that the machine that runs it needs none.
+        runtime: A Windows Python to put in instead: an embeddable zip archive, or a folder.
 
-    `fmi` is 2 or 3. A `standalone` FMU needs no Python: it carries this one, or the Windows one in the zip archive or
-    folder `runtime`. An ordinary FMU's kernels are left compiled in this machine's cache.
+    Returns:
+        The paths of the FMUs.
+
+    Examples:
+        >>> [path.name for path in windfmu.build("pi", farm="row-5", out="fmus")]
+        ['pi.fmu']
     """
     if fmi not in (2, 3):
         raise UserError(f"The FMI version is 2 or 3, not {fmi!r}.")

@@ -41,7 +41,14 @@ def as_inputs(given: Mapping[str, Any], sizes: Mapping[str, int]) -> Signals:
 
 
 class Stepper:
-    """An open model. It has its `farm` and `period`, and the declarations of its `inputs` and `outputs` by name."""
+    """An open model, as `open_controller` and `open_plant` give it.
+
+    Attributes:
+        farm: The farm that it was opened for.
+        period: The time between its own steps, in seconds.
+        inputs: The `Signal` of each input, by name.
+        outputs: The `Signal` of each output, by name.
+    """
 
     _given_out: ClassVar[set[str]] = set(SIGNALS)  # one model's outputs may be handed to another, read or not
 
@@ -55,10 +62,17 @@ class Stepper:
         self._given_out.update(self.outputs)
 
     def step(self, time: float, **signals: Any) -> dict[str, Any]:
-        """The outputs at `time`, in seconds. An input that is left out keeps its last value.
+        """Give the model its inputs, and get its outputs at a time.
 
         A controller answers the measurements at `time`. A plant settles at its first call, and after that runs up to
         `time` under the given inputs. Each steps at its own period, and holds its outputs in between.
+
+        Args:
+            time: In seconds. It cannot run backwards.
+            **signals: Inputs by name. One number stands for all turbines, and one left out keeps its last value.
+
+        Returns:
+            The outputs by name: arrays for those per turbine, and otherwise numbers.
         """
         read = {name: value for name, value in signals.items() if name in self._sizes or name not in self._given_out}
         inputs = as_inputs({name: value for name, value in read.items() if value is not None}, self._sizes)
@@ -94,14 +108,21 @@ def _opened(
 def open_controller(
     name_or_file: ModelLike, farm: PathLike | Farm | None = None, settings: Mapping[str, Any] | None = None
 ) -> AbstractContextManager[Stepper]:
-    """Open a controller for a `with` block. Its `step(time, **signals)` returns the outputs by name.
+    """Open a controller, to step it from a loop of your own.
 
-    `name_or_file` is a name, a class, `FILE.py`, `FILE.py:Class` or `FILE.fmu`. All but the last run in this process.
-    `farm` is a name, a layout file or a `Farm`; one of our FMU files brings its own. `settings` has keys such as
-    "horizon" or "controller.horizon".
+    Args:
+        name_or_file: A name, a class, `FILE.py`, `FILE.py:Class` or `FILE.fmu`. All but the last run in this process.
+        farm: A built-in farm's name, a layout file or a `Farm`. An FMU that windfmu exported brings its own.
+        settings: Values by name, such as "horizon" or "controller.horizon".
 
-        with open_controller("pi", farm="row-5") as controller:
-            controller.step(0, power_reference=8e6, power=[2e6] * 5, wind_speed=9)["power_setpoint"]
+    Returns:
+        A context manager that gives a `Stepper`, whose `step(time, **signals)` returns the outputs by name.
+
+    Examples:
+        >>> with windfmu.open_controller("pi", farm="row-5") as controller:
+        ...     outputs = controller.step(0, power_reference=8e6, power=[2e6] * 5, wind_speed=9)
+        >>> outputs["power_setpoint"].shape
+        (5,)
     """
     return _opened("controller", name_or_file, farm, settings or {})
 
@@ -109,5 +130,21 @@ def open_controller(
 def open_plant(
     name_or_file: ModelLike, farm: PathLike | Farm | None = None, settings: Mapping[str, Any] | None = None
 ) -> AbstractContextManager[Stepper]:
-    """Open a plant, with the arguments of `open_controller`. Its setting "actuation" says which setpoint it obeys."""
+    """Open a plant, to step it from a loop of your own.
+
+    Args:
+        name_or_file: As for `open_controller`.
+        farm: As for `open_controller`.
+        settings: Values by name. "actuation" says which kind of setpoint the plant obeys.
+
+    Returns:
+        A context manager that gives a `Stepper`.
+
+    Examples:
+        >>> with windfmu.open_plant("frandsen", farm="row-5", settings={"actuation": "power"}) as plant:
+        ...     flat_out = plant.step(0, free_wind_speed=9)
+        ...     derated = plant.step(120, power_setpoint=2e5)
+        >>> round(derated["farm_power"] / 1e6, 1)
+        1.0
+    """
     return _opened("plant", name_or_file, farm, settings or {})

@@ -39,6 +39,15 @@ class ModelSettings(Settings):
 
 
 class ControllerSettings(ModelSettings):
+    """The settings that every controller has, as keywords. `windfmu list pi` prints them, and so does the manual.
+
+    Derive from it to add your own with `setting`, and name that class as the controller's `settings_class`.
+
+    Examples:
+        >>> windfmu.ControllerSettings(period=5).actuation_delay
+        1
+    """
+
     actuation: Literal["auto", "power", "thrust", "pitch_torque"] = setting(
         "auto", "Which setpoint the plant obeys. `windfmu run` sets it"
     )
@@ -90,6 +99,15 @@ class ControllerSettings(ModelSettings):
 
 
 class PlantSettings(ModelSettings):
+    """The settings that every plant has, as keywords. `windfmu list frandsen` prints them, and so does the manual.
+
+    Derive from it to add your own with `setting`, and name that class as the plant's `settings_class`.
+
+    Examples:
+        >>> windfmu.PlantSettings(actuation="power").period
+        1.0
+    """
+
     actuation: Actuation = setting("thrust", "Which setpoint the turbines obey")
     initial_thrust_coefficient: float = setting(
         BETZ_THRUST, "The farm starts settled at this thrust setpoint; 8/9 is greedy", unit="1", low=0, high=1
@@ -140,21 +158,40 @@ class Model(Generic[S]):
 
     @classmethod
     def check(cls, farm: Farm, settings: S) -> None:
-        """Raise `UserError` if the settings do not suit the farm. Also runs before an export."""
+        """Raise `UserError` if the settings do not suit the farm. It also runs before an export.
+
+        Args:
+            farm: The farm that the model is wanted for.
+            settings: An instance of its `settings_class`.
+        """
 
     def close(self) -> None:
         """Release files and processes."""
 
 
 class Controller(Model[C], ABC):
-    """A control law. `windfmu.control.Supervisor` guards its inputs and completes its outputs.
+    """The base of control laws. Derive from it and write `step`, and keep all memory in `self.state`.
 
-    Its first step takes over a farm that is already running. After a step that raised, `state` is set back to
-    what `__init__` left there, so the next step takes over again.
+    A supervisor replaces impossible inputs before each step, and derives the other kinds of setpoint after it. The
+    first step takes over a farm that is already running. After a step that raised, `state` is set back to what
+    `__init__` left there, so the next step takes over again.
+
+    Args:
+        farm: The layout and the turbines, kept as `self.farm`.
+        settings: An instance of `settings_class`, kept as `self.settings`. Without it, the defaults.
+
+    Examples:
+        >>> class Share(windfmu.Controller):
+        ...     def step(self, inputs):
+        ...         share = inputs.available_power / max(inputs.available_power.sum(), 1.0)
+        ...         return windfmu.Setpoints(power=inputs.power_reference * share)
+        >>> windfmu.run(controller=Share, duration=30).metrics["fallback_steps"]
+        0
     """
 
     settings_class: ClassVar[type[ControllerSettings]] = ControllerSettings
     native: ClassVar[Actuation] = "power"
+    """The kind of setpoint that it computes, and that a plant is told to obey."""
     predictive: ClassVar[bool] = False
     """Whether it reads the preview and reports `predicted_shortfall`."""
     uses_follower: ClassVar[bool] = False
@@ -179,7 +216,14 @@ class Controller(Model[C], ABC):
 
     @classmethod
     def preview_steps(cls, settings: C) -> int:
-        """How many control periods ahead it reads the reference."""
+        """How far ahead the controller reads the reference. Override it if that is over 160 periods.
+
+        Args:
+            settings: An instance of its `settings_class`.
+
+        Returns:
+            A number of control periods.
+        """
         return 0
 
     @property
@@ -192,14 +236,45 @@ class Controller(Model[C], ABC):
 
     @abstractmethod
     def step(self, inputs: ControllerInputs) -> Setpoints:
-        """The setpoints for the coming period."""
+        """Decide for one control period.
+
+        Args:
+            inputs: The target, the measurements and the supervisor's estimates.
+
+        Returns:
+            The setpoints for the coming period.
+        """
 
 
 class Plant(Model[P], ABC):
-    """A simulated wind farm."""
+    """The base of simulated wind farms. Derive from it, write `start` and `step`, and keep all memory in `self.state`.
+
+    Args:
+        farm: The layout and the turbines, kept as `self.farm`.
+        settings: An instance of `settings_class`, kept as `self.settings`. Without it, the defaults.
+
+    Examples:
+        Ideal disks that answer at once and have no wakes:
+
+        >>> import numpy as np
+        >>> class Lone(windfmu.Plant):
+        ...     def start(self, inputs):
+        ...         return self.measure(inputs, np.full(len(self.farm), self.settings.initial_thrust_coefficient))
+        ...     def step(self, inputs):
+        ...         wind = np.full(len(self.farm), inputs.free_wind_speed)
+        ...         return self.measure(inputs, self.thrust_demand(inputs, wind))
+        ...     def measure(self, inputs, c_t):
+        ...         wind = np.full(len(self.farm), inputs.free_wind_speed)
+        ...         thrust = 0.5 * self.farm.air_density * self.farm.rotor_area * wind**2 * c_t
+        ...         power = thrust * wind * (1 + np.sqrt(1 - c_t)) / 2
+        ...         return windfmu.PlantOutputs(power=power, wind_speed=wind, thrust=thrust, thrust_coefficient=c_t)
+        >>> windfmu.run(controller="pi", plant=Lone, duration=30).metrics["rmse_relative"] < 0.02
+        True
+    """
 
     settings_class: ClassVar[type[PlantSettings]] = PlantSettings
     optional_outputs: ClassVar[tuple[str, ...]] = ()
+    """Which of the optional fields of `PlantOutputs` it gives, such as "rotor_speed"."""
 
     @classmethod
     def reads(cls) -> list[Signal]:
@@ -218,11 +293,25 @@ class Plant(Model[P], ABC):
 
     @abstractmethod
     def start(self, inputs: PlantInputs) -> PlantOutputs:
-        """Settle in the given wind at `initial_thrust_coefficient`, whatever the setpoints are."""
+        """Settle in the given wind at `initial_thrust_coefficient`, whatever the setpoints are.
+
+        Args:
+            inputs: The first wind, and which turbines are stopped.
+
+        Returns:
+            The measurements at the start.
+        """
 
     @abstractmethod
     def step(self, inputs: PlantInputs) -> PlantOutputs:
-        """Advance by one period and measure."""
+        """Advance by one period.
+
+        Args:
+            inputs: The wind and the setpoints, which hold for that period.
+
+        Returns:
+            The measurements at its end.
+        """
 
     @cached_property
     def disks(self) -> Disks:
@@ -230,7 +319,15 @@ class Plant(Model[P], ABC):
         return Disks(self.farm)
 
     def thrust_demand(self, inputs: PlantInputs, wind_speed: Floats) -> Floats:
-        """The thrust coefficient that actuator disks in `wind_speed` aim for, within their limits."""
+        """Turn the setpoint that the plant obeys into a thrust coefficient, as for actuator disks.
+
+        Args:
+            inputs: Those of the step.
+            wind_speed: The wind that reaches each rotor, in m/s.
+
+        Returns:
+            The thrust coefficient that each disk aims for, within its limits.
+        """
         demand = inputs.thrust_coefficient_setpoint
         if self.settings.actuation == "power":
             demand = self.disks.thrust_for(wind_speed, inputs.power_setpoint)

@@ -34,10 +34,32 @@ ROUTES: dict[Route, tuple[str, tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Signal:
-    """An input or output of a model: one value, or one per turbine or per previewed period.
+    """An input or output of a model. Declare one of your own for a model's `extra_inputs` or `extra_outputs`.
 
     A plant's input that is not finite is replaced by the last one, and is clipped to `low` and `high`. A controller's
     input outside `plausible` is replaced by the last sound one, unless the guard has an estimate for it.
+
+    Args:
+        name: That of the FMU variable, and of the column in the results.
+        unit: An SI unit or "deg", or "1" for a ratio.
+        description: What it means, for the FMU's model description.
+        per: Whether there is one value for the farm, one per turbine, or one per previewed period.
+        kind: float, int or bool.
+        low: The lowest value that it may take.
+        high: The highest value that it may take.
+        start: Its value until one is given.
+        route: Who writes and reads it. The default goes from the plant to the controller, and "setpoint" goes back.
+        plausible: What a working sensor can read. By default, from `low` to `high`.
+        relative_to: A field of `Turbine`, of which the range, the start value and `plausible` are multiples.
+        estimate: In words, what the guard puts in place of a bad value, if that is not the last sound one.
+        optional: Whether it counts as not connected while it has been nothing but 0.
+        actuation: The kind of actuation that a setpoint belongs to. With None it stands beside any.
+        measured_as: The measurement that equals this setpoint in a settled plant.
+
+    Examples:
+        >>> ice = windfmu.Signal("ice_load", "N", "Weight of the ice on the blades", "turbine", low=0, high=9000)
+        >>> ice.bounds(windfmu.Farm([0], [0]))
+        (0.0, 9000.0)
     """
 
     name: str
@@ -51,17 +73,11 @@ class Signal:
     _: KW_ONLY
     route: Route = "record"
     plausible: tuple[float, float] | None = None
-    """What a working sensor can read. By default, from `low` to `high`."""
     relative_to: str = ""
-    """A field of `Turbine`, of which the range, the start value and `plausible` are multiples."""
     estimate: str = ""
-    """In words, what the guard puts in place of a bad value, if that is not the last sound one."""
     optional: bool = False
-    """Whether it counts as not connected while it has been nothing but 0."""
     actuation: Actuation | None = None
-    """The actuation that a setpoint belongs to. With None it stands beside any."""
     measured_as: str = ""
-    """The measurement that equals this setpoint in a settled plant."""
 
     def scale(self, farm: Farm) -> Floats | float:
         return farm.each(self.relative_to) if self.relative_to else 1.0
@@ -70,13 +86,28 @@ class Signal:
         return np.full(len(farm) if self.per == "turbine" else 1, self.start * self.scale(farm), dtype=float)
 
     def shaped(self, values: Floats) -> Any:
-        """A copy for a model or a user: an array, or a plain value where the farm has just one."""
+        """Copy values into the form that a model or a user gets.
+
+        Args:
+            values: An array, of length 1 for a signal per farm.
+
+        Returns:
+            An array of this signal's `kind`, or a plain value where the farm has just one.
+        """
         if self.per == "farm":
             return self.kind(values[0])
         return values.astype(self.kind)
 
     def bounds(self, farm: Farm, plausible: bool = False) -> tuple[Floats | float, Floats | float]:
-        """The range, or that of plausible values. Both ends are finite."""
+        """The signal's range on a farm.
+
+        Args:
+            farm: It gives the scale of a signal that is `relative_to` a turbine's figure.
+            plausible: Give what a working sensor can read, where that is declared.
+
+        Returns:
+            The lowest and the highest value. Both are finite.
+        """
         low, high = self.plausible if plausible and self.plausible else (self.low, self.high)
         scale = self.scale(farm)
         return -1e12 if low is None else low * scale, 1e12 if high is None else high * scale

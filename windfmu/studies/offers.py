@@ -28,12 +28,20 @@ _CLOSE = 0.05  # of the amplitude
 
 @dataclass
 class Capacity:
-    """`rows` has the offer of each controller, base and seed, and `runs` the metrics of every run behind them."""
+    """What `capacity` returns.
+
+    Attributes:
+        required_score: The score that an offer had to earn.
+        rows: The offer of each controller, base and seed. Its `capacity` is in W, to either side of the base.
+        runs: The metrics of every run behind the offers.
+        resumed: How many of the runs an earlier call had finished.
+        warnings: Those from reading the scenario, and from offers in which the fallback law ran.
+    """
 
     required_score: float
     rows: list[Row]
     runs: list[Row]
-    resumed: int  # runs that an earlier call had finished
+    resumed: int
     warnings: list[str] = field(default_factory=list)
 
     def groups(self) -> dict[tuple[str, float], list[Row]]:
@@ -76,10 +84,30 @@ def capacity(
     progress: Progress | None = None,
     **overrides: Any,
 ) -> Capacity:
-    """For each controller, base and seed, find the largest regulation that earns `score` by PJM's `rule`.
+    """Find the largest regulation that a farm can offer and still earn a score, for each controller, base and seed.
 
-    A base is the mean power as a fraction of greedy power. `rule` is "present" or "retired". Runs that `out` holds as
-    finished are not run again. The other keywords are those of `sweep`.
+    Args:
+        scenario: A built-in scenario's name, or a TOML file. It must last five minutes or more.
+        controllers: Names, `.py` files or `.fmu` files.
+        out: A folder for the tables, the report and the journal. Runs that it holds as finished are not run again.
+        bases: The levels to regulate around: the farm's mean power as a fraction of its greedy power.
+        score: The performance score, between 0 and 1, that an offer must earn.
+        rule: Which of the grid operator PJM's scores counts: "present" or "retired".
+        seeds: How many consecutive seeds each search runs with.
+        workers: As for `sweep`.
+        scheduler: As for `sweep`.
+        serial: As for `sweep`.
+        progress: As for `run`.
+        **overrides: As for `sweep`.
+
+    Returns:
+        The offers, and every run behind them.
+
+    Examples:
+        >>> options = {"bases": [0.7], "seeds": 1, "duration": 300, "serial": True, "out": "capacity"}
+        >>> (offer,) = windfmu.capacity("tracking-10", controllers=["pi"], **options).rows
+        >>> offer["capacity"] > 0 and offer["score"] >= 0.9
+        True
     """
     check_executor(workers, scheduler, serial)
     if not (controllers and bases and all(0 < base <= 1.5 for base in bases) and 0 < score < 1 and rule in SCORES):

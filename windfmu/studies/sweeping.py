@@ -27,15 +27,23 @@ _FLAGS = ("controller", "plant", "farm", "regulation", "wind", "frequency")
 
 @dataclass
 class Sweep:
-    """`rows` has the varied settings, the seed and the metrics of each case, or its `error`."""
+    """What `sweep` returns.
+
+    Attributes:
+        keys: The settings that were varied.
+        rows: A dictionary per case, with the varied settings, the seed, and the metrics or the `error`.
+        resumed: How many of the cases an earlier call had finished.
+        notes: The warnings from reading the scenario.
+    """
 
     keys: list[str]
     rows: list[Row]
-    resumed: int  # cases that an earlier call had finished
-    notes: list[str] = field(default_factory=list)  # warnings from reading the scenario
+    resumed: int
+    notes: list[str] = field(default_factory=list)
 
     @property
     def warnings(self) -> list[str]:
+        """The notes, and the warnings and failures of all cases, each once."""
         found = self.notes + [row["warnings"] for row in self.rows if row.get("warnings")]
         for row in (row for row in self.rows if row["error"]):
             case = ", ".join(f"{key}={row[key]}" for key in [*self.keys, "seed"])
@@ -64,10 +72,28 @@ def sweep(
     progress: Progress | None = None,
     **overrides: Any,
 ) -> Sweep:
-    """Run every combination of `grid` with `seeds` consecutive seeds. Other keywords are those of `windfmu.run`.
+    """Run every combination of some settings, by default on a local Dask cluster.
 
-    The keys of `grid` are settings, or "controller", "plant", "farm", "regulation", "wind" or "seed". Cases that
-    `out` holds as finished are not run again. They run on a local Dask cluster, on `scheduler`, or `serial`ly.
+    Args:
+        scenario: A built-in scenario's name, or a TOML file.
+        grid: A list of values for each key. A key is a setting, or "controller", "plant", "farm", "regulation",
+            "wind", "frequency" or "seed".
+        out: A folder for `sweep.csv`, `report.html` and the journal. Cases that it holds as finished are not run again.
+        seeds: How many consecutive seeds each combination runs with.
+        workers: The size of the local cluster. By default it has a process per usable core.
+        scheduler: The address of a running Dask cluster to use instead.
+        serial: Run the cases one by one, without Dask.
+        progress: As for `run`.
+        **overrides: `settings` and the other arguments with which `run` changes a scenario.
+
+    Returns:
+        A row per case. A case that fails has its `error` there, and loses no other.
+
+    Examples:
+        >>> grid = {"reference.base": [0.6, 0.7]}
+        >>> done = windfmu.sweep(grid=grid, controller="pi", duration=20, serial=True, out="sweep")
+        >>> [row["reference.base"] for row in done.rows]
+        [0.6, 0.7]
     """
     check_executor(workers, scheduler, serial)
     with collected_warnings() as notes:
