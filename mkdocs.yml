@@ -18,6 +18,7 @@ validation:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
+  - sane_lists
   - toc: { permalink: true, toc_depth: 3 }
 
 plugins:
