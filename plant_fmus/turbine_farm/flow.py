@@ -178,7 +178,7 @@ class Flow:
 
     def _gaussians(self, net: _WakePaths, thrust: Floats, yaw: Floats | None) -> tuple[Floats, Floats]:
         yaw, ambient = np.zeros(len(thrust)) if yaw is None else yaw, self._recovery
-        stirring = 0.9 * ambient**0.1 * _induction(thrust * np.cos(yaw)) ** 0.8
+        stirring = 0.5 * ambient**0.1 * _induction(thrust * np.cos(yaw)) ** 0.8  # as in FLORIS's default input
         deficit, stirring = gaussian_wakes(net.source, net.target, thrust, yaw, stirring, net.places, ambient)
         fading = _fading(net.distance / self._diameter[net.source])
         return deficit * fading, stirring * fading
