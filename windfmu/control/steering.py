@@ -18,7 +18,7 @@ from windfmu.physics.gaussian_wake import farm_flow
 
 UPDATE_TIME = 10.0  # s between two decisions; the direction may be invalid for as long
 REST_TIME = 120.0  # s between two moves of a turbine
-_SHORT, _PLENTY = 0.95, 0.85  # the demand over what the farm could give without steering
+_SHORT, _PLENTY = 0.95, 0.8  # the demand over what the farm could give without steering
 _FIRST_SWING, _LARGEST_SWING = 0.07, 0.12  # of that ratio
 _DIRECTION_TIME, _MEMORY = 20.0, 200.0  # s
 _GUST_TIME = 600.0  # s for which more wind is not counted on
@@ -65,8 +65,10 @@ class SteeringState(State):
 
 
 class Steering:
-    def __init__(self, farm: Farm, settings: ControllerSettings) -> None:
+    def __init__(self, farm: Farm, settings: ControllerSettings, followed: bool) -> None:
         self.farm, self.settings = farm, settings
+        # The offsets are for the shortage, in which the follower lifts every derating that is not a reserve.
+        self._lifts_derating = followed and settings.mode != "reserve"
         one = np.ones(1)  # no control step is to wait for the compiler
         best_offsets(Farm([0.0], [0.0]), Conditions(0.0, 0.0, 0.1, one, one, one), 1.0, 0 * one, one > 0)
 
@@ -130,15 +132,13 @@ class Steering:
         elif not state.wanted:
             _move(state, np.where(movable | ~inputs.available, 0.0, state.setpoint))
         elif movable.any():
-            assert state.demand
-            rise = max(peak - state.demand.mean, 0.0) / max(1 - state.demand.mean, 0.2)  # of the reserve
             facing = inputs.efficiency / power_kept(self._yaw(inputs))
             running = available_power(farm, np.full(len(farm), free_wind)) > 0
             now = Conditions(
                 direction=direction,
                 uncertainty=math.sqrt(settings.direction_uncertainty**2 + state.course.variance),
                 intensity=state.intensity,
-                thrust=rotor_thrust(farm, inputs, wind, 1 - (1 - state.use.mean) * (1 - rise)),
+                thrust=rotor_thrust(farm, inputs, wind, np.ones(len(farm))) if self._lifts_derating else thrust,
                 power=BETZ_POWER * wind_power(farm, free_wind) * facing * inputs.available * running,
                 most=farm.rated_power,
             )

@@ -94,7 +94,7 @@ class Supervisor:
         self._extra_outputs = signals(*controller.extra_outputs)
         load_kernels()
         self._followed = controller.uses_follower and self.settings.follower
-        self._steering = Steering(self.farm, self.settings) if self.settings.wake_steering else None
+        self._steering = Steering(self.farm, self.settings, self._followed) if self.settings.wake_steering else None
 
     @property
     def state(self) -> SupervisorState:
