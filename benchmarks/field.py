@@ -27,14 +27,16 @@ COLUMNS = ("RMSE, %", "Tower, MN m", "Shaft, MN m", "Pitch travel, deg/s", "Top 
 
 
 @cache
-def greedy_power(farm, seed, calm):
-    chosen = {"farm": farm, "seed": seed, "duration": 900, "settings": CALM if calm else {}}
+def greedy_power(farm, seed, calm, wake="top_hat"):
+    chosen = {"farm": farm, "seed": seed, "duration": 900, "settings": (CALM if calm else {}) | {"plant.wake": wake}}
     return windfmu.run("field-9", controller="greedy", in_process=True, **chosen).metrics["greedy_power"]
 
 
 def run(controller, seed, settings, farm="grid-9", duration=900):
     chosen = {"controller": controller, "farm": farm, "seed": seed, "duration": duration, "settings": settings}
-    greedy = greedy_power(farm, seed, settings.get("wind.turbulence_intensity") == 0)
+    greedy = greedy_power(
+        farm, seed, settings.get("wind.turbulence_intensity") == 0, settings.get("plant.wake", "top_hat")
+    )
     result = run_scenario(load_scenario("field-9", regulation=REGD, **chosen), greedy_power=greedy)
     assert not result.metrics["fallback_steps"], result.warnings
     return result

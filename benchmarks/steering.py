@@ -8,6 +8,7 @@ Every controller has its default settings but for wake_steering. The part `fastf
 import argparse
 import logging
 import time
+from itertools import product
 
 from harness import DATA, print_table  # isort: skip  # first: it sets the threads, and puts tests/ on the path
 
@@ -68,7 +69,7 @@ def beside_floris(farm, direction):
 def offsets(options):
     """Judged by FLORIS's default model."""
     cases = [(builtin_farm(name), (270, 273, 265, 280, 239, 180, 225)) for name in ("grid-9", "grid-16")]
-    cases += [(real_farm("hornsrev1", 80), (270, 274, 222, 312))]
+    cases += [(real_farm("hornsrev1", 80), (270, 274, 222))]
     for farm, directions in cases:
         rows = [(farm.name, "Gain, %: ours", "with 1 deg of doubt", "FLORIS", "Seconds: ours", "with doubt", "FLORIS")]
         gains, seconds = map(np.array, zip(*(beside_floris(farm, direction) for direction in directions), strict=True))
@@ -97,58 +98,47 @@ def above_greedy(options):
 
 
 def short(options):
-    """The field case at base 0.85."""
-    rows = [("grid-9, base 0.85", *field.COLUMNS, "Yaw travel, deg", "Moves")]
-    for name in ("pi", "centralized_mpc"):
-        for steering in (False, True):
-            settings = {"reference.base": 0.85, "controller.wake_steering": steering}
-            runs = (field.run(name, seed, settings) for seed in options.seeds)
-            means = np.mean(
-                [(*field.figures(r), r.metrics["yaw_travel"], r.metrics["yaw_moves"]) for r in runs], axis=0
-            )
-            rows.append((name + ", steering" * steering, *(f"{value:.3f}" for value in means)))
-    print_table(rows, "")
+    """The field case at base 0.85, on both of turbine_farm's wakes."""
+    for wake in ("gaussian", "top_hat"):
+        rows = [(f"Base 0.85, {wake}", *field.COLUMNS, "RMSE from 300 s", "Yaw travel, deg", "Moves")]
+        for name, steering in product(("pi", "centralized_mpc"), (False, True)):
+            settings, figures = {"reference.base": 0.85, "plant.wake": wake, "controller.wake_steering": steering}, []
+            for seed in options.seeds:
+                result = field.run(name, seed, settings)
+                yaw = result.metrics["yaw_travel"], result.metrics["yaw_moves"]
+                figures.append((*field.figures(result), rms(field.error(result)[300:]), *yaw))
+            rows.append((name + ", steering" * steering, *(f"{value:.3f}" for value in np.mean(figures, axis=0))))
+        print_table(rows, "")
 
 
 def turning(options):
-    """Two hours of measured wind under `greedy`."""
-    rows = [("Turning wind", "Plant", "Energy gained, %", "Moves per turbine in two minutes", "Yaw travel, deg/h")]
-    for farm, plant, period in (("grid-9", "turbine_farm", 1), ("grid-16", "turbine_farm", 1), ("grid-9", "floris", 5)):
-        chosen = {"controller": "greedy", "plant": plant, "farm": farm, "wind": DATA / "wind/hycon_2h_2hz.csv"}
-        settings = (
-            STEERING | {"plant.actuation": "power"} | dict.fromkeys(["plant.period", "controller.period"], period)
-        )
-        metrics = windfmu.run(duration=7199, settings=settings, in_process=True, **chosen).metrics
+    """Two hours of measured wind on grid-9, under `greedy`."""
+    rows = [("Turning wind", "Energy gained, %", "Moves per turbine in two minutes", "Yaw travel, deg/h")]
+    chosen = {"controller": "greedy", "farm": "grid-9", "wind": DATA / "wind/hycon_2h_2hz.csv", "duration": 7199}
+    cases = {
+        "turbine_farm, gaussian": ("turbine_farm", {"plant.wake": "gaussian"}),
+        "turbine_farm, top_hat": ("turbine_farm", {}),
+        "floris, period 5 s": ("floris", {"plant.period": 5, "controller.period": 5}),
+    }
+    for label, (plant, settings) in cases.items():
+        metrics = windfmu.run(plant=plant, settings=STEERING | settings, in_process=True, **chosen).metrics
         gain = 100 * (metrics["mean_power"] / metrics["greedy_power"] - 1)
-        rows.append(
-            (farm, plant, f"{gain:.2f}", f"{metrics['yaw_moves'] / 60:.2f}", f"{metrics['yaw_travel'] / 2:.0f}")
-        )
+        rows.append((label, f"{gain:.2f}", f"{metrics['yaw_moves'] / 60:.2f}", f"{metrics['yaw_travel'] / 2:.0f}"))
     print_table(rows, "")
 
 
 def fastfarm(options):
-    """Three turbines at 5 diameters under `greedy`, in the same gusts with and without steering."""
-    rows = [
-        ("FAST.Farm, from 240 s on", "Mean power, MW", "Farm", "Offsets at the end, deg", "Tower moment, rms, MN m")
-    ]
+    """Three full turbines at 5 diameters under `greedy`, in the same gusts with and without steering."""
+    rows = [("FAST.Farm, 240 to 480 s", "Power, MW", "Sum", "Last offsets, deg", "Tower moment's deviation, MN m")]
+    chosen = {"controller": "greedy", "plant": "fastfarm", "farm": grid(1, 3, 630, 0, 126), "duration": 480}
     for steering in (False, True):
-        settings = {"controller.wake_steering": steering, "plant.turbine_model": options.model, "sensors.wind_noise": 0}
-        chosen = {"controller": "greedy", "plant": "fastfarm", "farm": grid(1, 3, 630, 0, 126), "duration": 600}
-        result = windfmu.run("steering-9", settings=settings, in_process=True, **chosen)
-        power, tower = result["power"][240:].mean(axis=0) / 1e6, result["tower_moment"][240:] / 1e6
+        settings = {"controller.wake_steering": steering, "plant.turbine_model": "full", "sensors.wind_noise": 0}
+        result = windfmu.run("field-9", settings=settings, in_process=True, **chosen)
+        power, tower = result["power"][240:].mean(axis=0) / 1e6, result["tower_moment"][240:].std(axis=0) / 1e6
         listed = (
-            ", ".join(f"{value:.{digits}f}" for value in values)
-            for values, digits in ((power, 3), (result["yaw"][-1], 0))
+            ", ".join(f"{value:.3g}" for value in row) for row in (power, [power.sum()], result["yaw"][-1], tower)
         )
-        rows.append(
-            (
-                "Steering" if steering else "None",
-                next(listed),
-                f"{power.sum():.3f}",
-                next(listed),
-                f"{rms(tower - tower.mean(axis=0)):.2f}",
-            )
-        )
+        rows.append(("Steering" if steering else "None", *listed))
     print_table(rows, "")
 
 
@@ -157,7 +147,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--seeds", type=lambda count: range(1, int(count) + 1), default=range(1, 11))
-    parser.add_argument("--model", choices=["quick", "full"], default="full", help="FAST.Farm's turbine")
     options = parser.parse_args()
     if not DATA.exists():
         raise SystemExit("This needs ../shared/data.")
