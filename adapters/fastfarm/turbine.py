@@ -49,7 +49,7 @@ def write_turbine(
     never = dict.fromkeys(["TPitManS(1)", "TPitManS(2)", "TPitManS(3)", "TimGenOf", "TYawManS"], _NEVER)
     servo.set(DLL_FileName=rosco_library(), DLL_InFile=tuning.write(folder / "DISCON.IN"), SumPrint=False, **never)
     if yawing:
-        servo.set(YCMode=5, TYCOn=0)
+        servo.set(YCMode=5, TYCOn=0, YawSpr=servo.number("YawSpr") / 10)  # a stiffer drive diverges at our step
 
     step = farm_step / math.ceil(farm_step / _LONGEST_STEP[model] - 1e-9)
     main.set(Echo=False, SumPrint=False, DT=step, AirDens=air_density, EDFile=structure, AeroFile=rotor)

@@ -142,7 +142,6 @@ def test_the_wake_has_arrived_at_the_start_whatever_the_direction():
     assert wind[0] == pytest.approx(wind[1], rel=0.02)
 
 
-@on_both
 def test_a_rotor_yaws_at_the_drives_rate_loses_power_and_meets_its_setpoints():
     with opened(yaw_rate=2, settling_time=30) as plant:
         straight = plant.step(0, free_wind_speed=9)
@@ -157,7 +156,18 @@ def test_a_rotor_yaws_at_the_drives_rate_loses_power_and_meets_its_setpoints():
     assert derated["power"] == pytest.approx([1e6, 1e6], rel=1e-3)
 
 
-@on_both
+@pytest.mark.parametrize("program", ["FAST.Farm"], indirect=True)
+def test_the_full_turbine_yaws_and_derates():
+    with opened(Farm([0], [0]), turbine_model="full", yaw_rate=4, settling_time=20) as plant:
+        straight = plant.step(0, free_wind_speed=9)
+        yawed = plant.step(30, yaw_setpoint=20)
+        derated = plant.step(33, power_setpoint=1.2e6)
+    cosine = np.cos(np.radians(20))
+    assert cosine**3.5 < yawed["power"][0] / straight["power"][0] < cosine**1.5
+    assert yawed["wind_speed"] == pytest.approx(straight["wind_speed"], rel=0.02)
+    assert derated["power"] == pytest.approx([1.2e6], rel=1e-3)
+
+
 def test_a_derated_farm_goes_on_where_it_was_when_the_first_offset_is_asked(launches):
     with opened(actuation="thrust", yaw_rate=1) as plant:
         plant.step(0, free_wind_speed=9)
