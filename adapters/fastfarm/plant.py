@@ -145,7 +145,8 @@ class FastFarm(Plant[FastFarmSettings]):
     def _power_for(self, thrust: Floats) -> Floats:
         """A setpoint at or above the rotor's best point means no limit."""
         best = np.minimum([turbine.rotor.optimum.thrust_coefficient for turbine in self.farm.turbines], BETZ_THRUST)
-        part, loss = facing(self._yaw), np.ones(len(thrust))
+        part = facing(self._yaw)
+        loss: Floats = np.ones(len(thrust))
         if self.settings.turbine_model == "quick" and not self.settings.input_file:  # AeroDisk's rule
             part = np.cos(np.radians(self._yaw))
             loss = part**2
