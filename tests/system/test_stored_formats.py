@@ -21,12 +21,18 @@ from windfmu.studies.journal import Journal
 
 STORED = Path(__file__).with_name("stored") / "version-1"
 PAIR = grid(1, 2, 300, 0, 90)
-STATES = json.loads((STORED / "states.json").read_text())
+VERSIONS = [STORED, STORED.with_name("version-2")]
+STATES = {
+    f"{name}, {folder.name}": (name, state)
+    for folder in VERSIONS
+    for name, state in json.loads((folder / "states.json").read_text()).items()
+}
 
 
-def test_a_scenario_keeps_every_value():
-    stored = tomllib.loads((STORED / "scenario.toml").read_text())
-    loaded = json.loads(json.dumps(load_scenario(STORED / "scenario.toml").to_document()))
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_a_scenario_keeps_every_value(folder):
+    stored = tomllib.loads((folder / "scenario.toml").read_text())
+    loaded = json.loads(json.dumps(load_scenario(folder / "scenario.toml").to_document()))
     del stored["format_version"]  # it is written back in the newest
     for key, value in stored.items():
         assert ({name: loaded[key][name] for name in value} if isinstance(value, dict) else loaded[key]) == value
@@ -50,13 +56,13 @@ def test_a_sweeps_journal_keeps_its_cases(tmp_path):
     assert len(Journal(Path(shutil.copy(STORED / "cases.jsonl", tmp_path))).finished) == 1
 
 
-@pytest.mark.parametrize("name", STATES)
-def test_a_serialized_state_restores_and_steps_on(name):
+@pytest.mark.parametrize(("name", "state"), STATES.values(), ids=STATES)
+def test_a_serialized_state_restores_and_steps_on(name, state):
     if name == "floris":
         pytest.importorskip("floris")
     model = load_model(name)
     slave = Slave(Blueprint(name, model, PAIR, model.settings_class()))
-    slave.restore(base64.b64decode(STATES[name]))
+    slave.restore(base64.b64decode(state))
     outputs = slave.variables.outputs
     signal = next(key for key in ("farm_power", "power_setpoint", "power_reference") if key in outputs)
     before = outputs[signal].copy()
