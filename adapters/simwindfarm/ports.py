@@ -51,6 +51,7 @@ class SimWindFarmDriver(ControllerDriver):
         farm = blueprint.farm
         best = np.array([turbine.rotor.optimum.power_coefficient for turbine in farm.turbines])
         self._power_coefficient = best * farm.each("generator_efficiency")
+        self._unconnected = {signal.name: signal.start_value(farm) for signal in self.model.reads()}
 
     @staticmethod
     def ports(blueprint: Blueprint) -> tuple[list[Signal], list[Signal]]:
@@ -62,17 +63,11 @@ class SimWindFarmDriver(ControllerDriver):
     def step(self, inputs: Inputs) -> Outputs:
         return self._answer(inputs, super().step(self._standard(inputs)))
 
-    @staticmethod
-    def _standard(inputs: Inputs) -> Inputs:
-        return {
+    def _standard(self, inputs: Inputs) -> Inputs:
+        return self._unconnected | {
             "power_reference": inputs["P_farm_dem"],
-            "power_reference_preview": np.empty(0),
-            "grid_frequency": np.zeros(1),
-            "preview_length": np.zeros(1),
             "power": inputs["P_meas"],
             "wind_speed": inputs["V_meas"],
-            "wind_direction": np.array([270.0]),
-            "available": np.ones(len(inputs["P_meas"])),
             "rotor_speed": inputs["w_rot"] / GEARBOX_RATIO,
             "pitch": inputs["Pitch"],
         }
