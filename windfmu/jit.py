@@ -23,11 +23,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused so that loops vectorize. NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+# A kernel that is called and not inlined is whichever copy the process loaded first. Those differ in their rounding,
+# so a process that compiles would not give the bits of one that reads the cache.
+_OPTIONS = {"error_model": "numpy", "nogil": True, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` with numba on first call. `function.py_func` stays the Python original."""
-    dispatcher = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
+    dispatcher = numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function)
     dispatcher._cache = ContentCache(function)
     return cast(Function, dispatcher)
 
@@ -37,7 +40,7 @@ def _fingerprint(module: ModuleType) -> str:
     """A hash of a module's source, and of the kernels and constants that it imports and numba inlines."""
     module_name = module.__name__
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    digest.update(f"{module_name} {sorted(_FAST_MATH)} {numba.__version__}".encode())
+    digest.update(f"{module_name} {sorted(_FAST_MATH)} {_OPTIONS} {numba.__version__}".encode())
     for value in list(vars(module).values()):
         if isinstance(value, int | float):
             digest.update(repr(value).encode())

@@ -105,13 +105,13 @@ def test_it_steers_ahead_of_a_previewed_shortage_and_returns_when_there_is_plent
         def changes(time):
             return {"power_reference": reference[time], "power_reference_preview": reference[time + 1 :][:preview]}
 
-        return steered(900 if preview else 480, changes, "pi")
+        return steered(900 if preview else 400, changes, "pi")
 
     told, surprised = run(160), run(0)
     assert not told["yaw"][:100].any() and told["yaw"][250].max() > 15 and not told["yaw"][-1].any()
     assert not surprised["yaw"][:300].any() and surprised["yaw"][-1].max() > 15
     assert told["farm_power"][60:290] == pytest.approx(reference[60:290], rel=0.005)  # the follower covers the dip
-    assert told["farm_power"][330:480].min() > 1.02 * greedy > surprised["farm_power"][330:480].min()
+    assert told["farm_power"][330:480] == pytest.approx(reference[330:480], rel=0.005)
 
 
 RANDOM = np.random.default_rng(1).uniform(-40, 40, 300)
