@@ -30,7 +30,16 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "forceinline": True}
 
 def kernel(function: Function) -> Function:
     """Compile `function` with numba on first call. `function.py_func` stays the Python original."""
-    dispatcher = numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function)
+    return _compiled(function, _FAST_MATH)
+
+
+def strict_kernel(function: Function) -> Function:
+    """The same, with the arithmetic as written. Short loops lose nothing by it, and give the same bits everywhere."""
+    return _compiled(function, False)
+
+
+def _compiled(function: Function, fast_math: set[str] | bool) -> Function:
+    dispatcher = numba.njit(fastmath=fast_math, **_OPTIONS)(function)
     dispatcher._cache = ContentCache(function)
     return cast(Function, dispatcher)
 

@@ -11,17 +11,17 @@ import numpy as np
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
-from windfmu.jit import kernel
+from windfmu.jit import strict_kernel
 
 
-@kernel
+@strict_kernel
 def power_at(thrust: float) -> float:
     """C_P from C_T."""
     thrust = min(max(thrust, 0.0), 1.0)
     return thrust * (0.5 + 0.5 * math.sqrt(1 - thrust))
 
 
-@kernel
+@strict_kernel
 def thrust_at(power: float) -> float:
     """The lowest C_T that gives C_P, and 8/9 beyond the Betz limit.
 
@@ -36,7 +36,7 @@ def thrust_at(power: float) -> float:
     return 3 * power / (2 + q * y)
 
 
-@kernel
+@strict_kernel
 def _disk_power(density: float, area: Floats, speed: Floats, thrust: Floats) -> Floats:
     power = np.empty(len(area))
     for i in range(len(area)):
@@ -44,7 +44,7 @@ def _disk_power(density: float, area: Floats, speed: Floats, thrust: Floats) -> 
     return power
 
 
-@kernel
+@strict_kernel
 def _thrust_for_power(density: float, area: Floats, speed: Floats, power: Floats) -> Floats:
     thrust = np.empty(len(area))
     for i in range(len(area)):
@@ -52,7 +52,7 @@ def _thrust_for_power(density: float, area: Floats, speed: Floats, power: Floats
     return thrust
 
 
-@kernel
+@strict_kernel
 def _available_power(
     density: float, area: Floats, rated: Floats, cut_in: Floats, cut_out: Floats, speed: Floats, efficiency: Floats
 ) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.control.identification import Dynamics, moved
-from windfmu.jit import kernel
+from windfmu.jit import strict_kernel
 from windfmu.model import State
 from windfmu.physics.disk import lag_pole
 
@@ -43,7 +43,7 @@ class Aim(NamedTuple):
     rise: float = np.inf
 
 
-@kernel
+@strict_kernel
 def _asked(level: float, share: float, ceiling: float, utmost: float) -> float:
     """Up to a level of 1 the shares rise to their ceilings, and from there to 2 they pass them."""
     if level > 1:
@@ -51,7 +51,7 @@ def _asked(level: float, share: float, ceiling: float, utmost: float) -> float:
     return min(share * level / (1 - level + 1e-6), ceiling)
 
 
-@kernel
+@strict_kernel
 def _goal(outlook: Outlook, ceiling: Floats, aim: Aim) -> float:
     """What the farm is to give one period after the setpoints arrive."""
     arriving = 0.0
@@ -65,7 +65,7 @@ def _goal(outlook: Outlook, ceiling: Floats, aim: Aim) -> float:
     return float(min(max(goal, arriving - aim.fall), arriving + aim.rise))
 
 
-@kernel
+@strict_kernel
 def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, target: float, aim: Aim) -> Floats:
     """The setpoints under which the farm gives its `_goal`. `shares` sum to `target`."""
     (rise, fall, ramp), obedient, offset, least, most, _, _ = outlook
@@ -75,7 +75,7 @@ def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, t
         ceiling[i] = min(outlook.ceiling[i], limit[i])
         utmost[i] = min((1 + _BEYOND) * max(ceiling[i], proven), limit[i])
     low, high, level, total, goal = 0.0, 2.0, 1.0, 0.0, _goal(outlook, ceiling, aim)
-    for _ in range(48):  # It writes to no array, or the order of its sum would depend on where they lie in memory.
+    for _ in range(48):
         level, total = 0.5 * (low + high), 0.0
         for i in range(len(shares)):
             power = (
@@ -99,7 +99,7 @@ def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, t
     return setpoints
 
 
-@kernel
+@strict_kernel
 def _normalized(shares: Floats, even: Floats) -> Floats:
     """Positive shares that sum to 1. None is below a small part of its share of `even`."""
     result, total = np.empty(len(shares)), 0.0
@@ -114,7 +114,7 @@ def _normalized(shares: Floats, even: Floats) -> Floats:
     return result
 
 
-@kernel
+@strict_kernel
 def _blended(first: Floats, handover: float, planned: Floats, ceiling: Floats) -> Floats:
     """The shares during a handover, among the turbines that can give."""
     shares = _normalized(planned, ceiling)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.jit import kernel
+from windfmu.jit import strict_kernel
 from windfmu.model import State
 
 _STEPS = 20
@@ -42,12 +42,12 @@ class Trend(State):
         return _changes(self.regressors, self.weights, steps)
 
 
-@kernel
+@strict_kernel
 def _clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
 
 
-@kernel
+@strict_kernel
 def solve_positive(matrix: Floats, right: Floats) -> Floats:
     """A small positive definite system, by Gauss-Jordan elimination, which overwrites both arguments."""
     for k in range(len(right)):
@@ -62,7 +62,7 @@ def solve_positive(matrix: Floats, right: Floats) -> Floats:
     return right
 
 
-@kernel
+@strict_kernel
 def _learnt(
     recent: Floats,
     weights: Floats,
@@ -95,7 +95,7 @@ def _learnt(
     return following, solve_positive(matrix, right), gram, moment, usual, usual_surprise
 
 
-@kernel
+@strict_kernel
 def _changes(recent: Floats, weights: Floats, steps: int) -> Floats:
     a, b, c, d, e = recent[0], recent[1], recent[2], recent[3], recent[4]
     bound, changes, total = max(abs(a), abs(b), abs(c), abs(d), abs(e)), np.empty(steps), 0.0

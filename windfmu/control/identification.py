@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windfmu.arrays import Floats, every
-from windfmu.jit import kernel
+from windfmu.jit import strict_kernel
 from windfmu.model import State
 from windfmu.physics.disk import lag_pole
 
@@ -44,7 +44,7 @@ class Dynamics(NamedTuple):
         return cls(share, share, period * float(_RAMPS[0]))
 
 
-@kernel
+@strict_kernel
 def moved(power: float, setpoint: float, rise: float, fall: float, ramp: float) -> float:
     """An obedient turbine's power one period later."""
     gap = setpoint - power
@@ -58,7 +58,7 @@ def _candidates(period: float) -> Floats:
     return np.array([shares, shares, period * _RAMPS])
 
 
-@kernel
+@strict_kernel
 def _evidence(setpoints: Floats, power: Floats, delay: int, candidates: Floats, choice: tuple[int, ...]) -> Floats:
     """How well each candidate explains the changes of power, over stretches that each start from a measurement.
 

@@ -16,7 +16,7 @@ from windfmu.control.identification import Dynamics, Identification, moved
 from windfmu.control.wind_filter import MEAN_TIME, WindFilter
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER
-from windfmu.jit import kernel
+from windfmu.jit import strict_kernel
 from windfmu.model import ControllerSettings, Response, State
 from windfmu.physics.disk import lag_pole, rotor_efficiency, wind_power
 from windfmu.physics.power_curve import curve_power
@@ -53,19 +53,19 @@ class PowerEstimate(State):
     age: int = 0  # of the last new reading, in periods
 
 
-@kernel
+@strict_kernel
 def _towards(value: float, goal: float, elapsed: float, time_constant: float) -> float:
     return goal + math.exp(-elapsed / time_constant) * (value - goal)
 
 
-@kernel
+@strict_kernel
 def _take_reading(power: Floats, last: Floats, trend: Floats, mean: Floats, elapsed: float, period: float) -> None:
     for i in range(len(power)):
         trend[i] = _towards(trend[i], (power[i] - last[i]) * period / elapsed, elapsed, _TREND_TIME)
         mean[i] = _towards(mean[i], power[i], elapsed, MEAN_TIME)
 
 
-@kernel
+@strict_kernel
 def _sort_gaps(
     gaps: Floats,
     models: tuple[Floats, Floats, Floats],
@@ -95,7 +95,7 @@ def _sort_gaps(
     return straying
 
 
-@kernel
+@strict_kernel
 def _weigh_evidence(
     recent: tuple[Floats, Floats],
     mean: tuple[Floats, Floats],
@@ -133,7 +133,7 @@ def _weigh_evidence(
     )
 
 
-@kernel
+@strict_kernel
 def _on_arrival(
     dynamics: Dynamics,
     sent: Floats,
@@ -161,7 +161,7 @@ def _on_arrival(
     return obedient, least, most, ceiling
 
 
-@kernel
+@strict_kernel
 def _advance(
     dynamics: Dynamics,
     slowest: Dynamics,

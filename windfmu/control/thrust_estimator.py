@@ -17,7 +17,7 @@ from windfmu.control.follower import Outlook
 from windfmu.control.identification import Dynamics
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust
-from windfmu.jit import kernel
+from windfmu.jit import strict_kernel
 from windfmu.model import ControllerSettings, Response, State
 from windfmu.physics.disk import lag_pole, rotor_efficiency, wind_power
 from windfmu.physics.power_curve import Disks, curve_power
@@ -57,7 +57,7 @@ class ThrustEstimate(State, formerly={"ResponseState": "ThrustEstimate", "follow
         return super().upgraded(stored)
 
 
-@kernel
+@strict_kernel
 def _mismatch(thrust: Floats, flow: Floats, most: Floats, power: Floats) -> Floats:
     """Measured minus predicted farm power, for each candidate's `thrust[delay, lag, turbine]`.
 
@@ -73,7 +73,7 @@ def _mismatch(thrust: Floats, flow: Floats, most: Floats, power: Floats) -> Floa
     return mismatch
 
 
-@kernel
+@strict_kernel
 def _learnt(
     efficiency: Floats, thrust: Floats, flow: Floats, most: Floats, power: Floats, rated: Floats, rate: Floats
 ) -> Floats:
@@ -86,7 +86,7 @@ def _learnt(
     return learnt
 
 
-@kernel
+@strict_kernel
 def _record(setpoints: Floats, lagged: Floats, newest: Floats, poles: Floats) -> None:
     """Move both histories on by one period."""
     for age in range(len(setpoints) - 1, -1, -1):
@@ -98,7 +98,7 @@ def _record(setpoints: Floats, lagged: Floats, newest: Floats, poles: Floats) ->
                 )
 
 
-@kernel
+@strict_kernel
 def _best_candidate(
     score: Floats, trivial: float, samples: int, delay: int, lag: int, declared: int
 ) -> tuple[int, int]:

@@ -142,3 +142,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     call.py_func = function  # type: ignore[attr-defined]
     return call
+
+
+strict_kernel = kernel
