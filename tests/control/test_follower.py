@@ -11,6 +11,7 @@ from windfmu.control.identification import Identification
 from windfmu.cosim.actuators import Actuators
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.disk import available_power, rotor_efficiency
+from windfmu.physics.rotor_control import steady_power
 from windfmu.scenario.sections import ActuatorsSection
 
 ROW = builtin_farm("row-5")
@@ -200,3 +201,10 @@ def test_the_estimate_starts_from_the_users_curve(actuation, speed, power):
     with windfmu.open_controller("pi", "row-5", curve | {"actuation": actuation}) as controller:
         outputs = controller.step(0, power_reference=5e6, power=1e6, wind_speed=speed)
     assert outputs["available_power"] == pytest.approx(power, rel=0.01)
+
+
+def test_brief_lulls_do_not_wear_the_estimate_of_available_power_down():
+    settings = {"wind.turbulence_intensity": 0.12, "reference.amplitude": 0}
+    result = windfmu.run("field-9", controller="pi", duration=2000, settings=settings, in_process=True)
+    true = np.mean([steady_power(result.farm, wind) for wind in result["wind_speed"][-500:]])
+    assert result["available_power"][-500:].mean() == pytest.approx(true, rel=0.05)

@@ -6,6 +6,7 @@ only then does its power count as evidence against the available power. One that
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ _LARGE_STEP = 0.03  # of rated power
 _TREND_TIME, _TREND_FADING = 2.0, 3.0
 _SCATTER_RISE, _SCATTER_FALL = 30.0, 5.0
 _CAUTIOUS_TRIM = 20.0
-_LEARNING_TIME, _FORGETTING_TIME = 40.0, 300.0
+_LEARNING_TIME, _FORGETTING_TIME, _RECOVERY_TIME = 40.0, 300.0, 3600.0
+_LASTING = 10.0  # s; a shorter saturation is a lull that the smoothed wind has not shown yet
 
 
 @dataclass
@@ -51,6 +53,7 @@ class PowerEstimate(State):
     farm_efficiency: float  # over that of the farm's description
     scatter: float = 0.0  # of obeying turbines about their model, over rated power
     age: int = 0  # of the last new reading, in periods
+    saturated_time: Any = 0.0  # s, for each turbine
 
 
 @strict_kernel
@@ -99,7 +102,7 @@ def _sort_gaps(
 def _weigh_evidence(
     recent: tuple[Floats, Floats],
     mean: tuple[Floats, Floats],
-    straying: Floats,
+    saturated_time: Floats,
     sound: Bools,
     believed: Floats,
     rated: Floats,
@@ -109,21 +112,22 @@ def _weigh_evidence(
     elapsed: float,
 ) -> float:
     """Saturation shows what a turbine can give, and giving more shows that it can. Without either, its efficiency
-    returns to what the others have shown.
+    returns to what the others have shown, and a low efficiency of the farm slowly to that described.
 
     `recent` and `mean` are each a power and its Betz limit. Updates `efficiency`, and returns the farm's.
     """
     (power, betz), (mean_power, mean_betz), evidence = recent, mean, np.zeros(len(rated))
     for i in range(len(rated)):
-        saturated = straying[i] < 0 and power[i] < 0.98 * rated[i]
+        saturated = saturated_time[i] > 0 and power[i] < 0.98 * rated[i]
         shown = power[i] / betz[i] if saturated else _UNTRIED * mean_power[i] / mean_betz[i]
         if sound[i] and believed[i] > 0.02 * rated[i] and (saturated or shown > efficiency[i]):
             shown = min(max(shown, 0.7 * efficiency[i]), 1.3 * efficiency[i])
-            evidence[i] = shown / described[i]
+            evidence[i] = 0.0 if saturated and saturated_time[i] < _LASTING else shown / described[i]
             efficiency[i] = min(max(_towards(efficiency[i], shown, elapsed, _LEARNING_TIME), 0.1), 3.0)
         else:
             efficiency[i] = _towards(efficiency[i], farm_efficiency * described[i], elapsed, _FORGETTING_TIME)
     total, count = 0.0, 0
+    farm_efficiency = _towards(farm_efficiency, max(farm_efficiency, 1.0), elapsed, _RECOVERY_TIME)
     for shown in evidence:
         total, count = total + shown, count + int(shown > 0)
     return (
@@ -232,9 +236,10 @@ class PowerEstimator:
         state.power = power
         believed = available_power(self.farm, wind.recent, self.efficiency(state, wind.recent)) * running
         self._compare(state, believed, running, elapsed)
+        state.saturated_time = (state.saturated_time + elapsed) * (state.straying < 0)
         recent, mean = (power, self._betz(wind.recent)), (state.mean_power, self._betz(wind.mean))
         state.farm_efficiency = _weigh_evidence(
-            recent, mean, state.straying, sound, believed, self.farm.rated_power, self._described,
+            recent, mean, state.saturated_time, sound, believed, self.farm.rated_power, self._described,
             state.efficiency, state.farm_efficiency, elapsed,
         )  # fmt: skip
 
