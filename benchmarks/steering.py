@@ -133,6 +133,7 @@ def fastfarm(options):
     chosen = {"controller": "greedy", "plant": "fastfarm", "farm": grid(1, 3, 630, 0, 126), "duration": 480}
     for steering in (False, True):
         settings = {"controller.wake_steering": steering, "plant.turbine_model": "full", "sensors.wind_noise": 0}
+        settings["cosim.scheme"] = "gauss-seidel"  # flat out from the first step, so the greedy run is replayed
         result = windfmu.run("field-9", settings=settings, in_process=True, **chosen)
         power, tower = result["power"][240:].mean(axis=0) / 1e6, result["tower_moment"][240:].std(axis=0) / 1e6
         listed = (
