@@ -55,7 +55,8 @@ def test_a_controller_runs_in_an_empty_environment(c_host, unpacked, name):
     with c_host(unpacked(name), {}) as host:
         assert 1e6 < host.curtail(3.9e6) < 3.99e6
         assert not any("python" in part.path for part in psutil.Process(host.process.pid).memory_maps())
-        assert host.log == []
+        # Without XDG_CACHE_HOME it may meet another cache than the export did, and announce a compile.
+        assert [entry for entry in host.log if not entry[3].startswith("Compiling the kernels")] == []
 
 
 @pytest.mark.parametrize(("name", "output"), [("frandsen", "farm_power"), ("reference", "power_reference")])
