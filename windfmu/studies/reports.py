@@ -199,9 +199,10 @@ def write_capacity_report(path: Path, scenario: Scenario, rule: str, result: Cap
             )
             axes.errorbar(x, y, up, across, fmt="o-", markersize=4, capsize=2, elinewidth=0.7, label=name)
             for base, *place in zip(levels, x, y, strict=True):
-                axes.annotate(
-                    f"{base:g}", (place[0], place[1]), xytext=(5, -10), textcoords="offset points", fontsize=7
-                )
+                if len(axes.containers) == 1:  # the controllers' points often lie on each other
+                    axes.annotate(
+                        f"{base:g}", (place[0], place[1]), xytext=(5, 5), textcoords="offset points", fontsize=7
+                    )
                 runs = [run for run in result.runs if (run["controller"], run["reference.base"]) == (name, base)]
                 offered = [run["reference.amplitude"] * run["greedy_power"] / 1e6 for run in runs]
                 panel.plot(offered, [run[SCORES[rule]] for run in runs], ".", label=f"Base {base:g}")
