@@ -1,17 +1,16 @@
-"""The adjoint against its forward run and against JAX, the time and memory of a plan, and tracking.
+"""The adjoint against its forward run and against JAX, the time and memory of a plan, and tracking on other farms.
 
 The JAX peer is the same discrete model in double precision: vectorized over turbines and wake edges, scanned over
 the steps, and differentiated by jitted reverse mode. Its cost and gradient are checked against ours before timing.
-It needs the `benchmark` extra. Times are CPU times of this process.
+Times are processor times. `windfmu reproduce shapiro` has the paper's own two layouts.
 """
 
 import statistics
-import sys
-import time
+
+from harness import peak_memory, recording_times, regulation, run_parts, show, timed
 
 import numpy as np
-from harness import make, peak_memory, print_table, regulation, verdict
-from support import closed_loop, farm_power, plant_inputs, rms, settled_plant
+from support import closed_loop, farm_power, make, plant_inputs, rms, settled_plant
 
 from fmu_controllers.adjoint_mpc.adjoint import backward, blank_trajectory, forward
 from windfmu.farm import Farm
@@ -48,16 +47,14 @@ def follow(controller, shares, steps, spoil=None, **settings):
 def timed_plans(farm, steps):
     """Plan towards the surge. Returns the CPU time of each plan, the last problem and its plan."""
     controller = make("adjoint_mpc", farm, actuation_delay=0)
-    times, problems, plan = [], [], controller.planner.plan
+    times, problems = [], []
+    plan = recording_times(controller.planner.plan, times)
 
-    def timed(problem, *arguments):
-        started = time.process_time()
-        answer = plan(problem, *arguments)
-        times.append(time.process_time() - started)
+    def keeping_the_problem(problem, *arguments):
         problems.append(problem)
-        return answer
+        return plan(problem, *arguments)
 
-    controller.planner.plan = timed
+    controller.planner.plan = keeping_the_problem
     follow(controller, paper_reference(300), steps)
     return times, problems[-1], controller.state.plan
 
@@ -135,65 +132,59 @@ def gradient_row(problem, plan):
         raise SystemExit(f"JAX and the adjoint differ by {gap:.1e}, so they are not the same model.")
 
     def seconds(call):
-        started = time.process_time()
-        for _ in range(10):
-            call()
-        return (time.process_time() - started) / 10
+        return np.mean([timed(call)[1] for _ in range(10)])
 
     alone, ours, theirs = np.median([[seconds(call) for call in calls] for _ in range(9)], axis=0)
     return (
         str(len(problem.pitch)),
         *(f"{1e3 * duration:.2f}" for duration in (alone, ours, theirs)),
-        f"{ours / alone:.2f} (3: {verdict(ours <= 3 * alone)})",
-        f"{theirs / ours:.1f} (3: {verdict(theirs >= 3 * ours)})",
+        f"{ours / alone:.2f}",
+        f"{theirs / ours:.1f}",
         f"{gap:.0e}",
     )
 
 
-def show(header, rows):
-    print_table([header, *rows], "")
-    print()
-
-
-def speed():
+def speed(options):
     runs = {16: timed_plans(IRREGULAR, 100), 80: timed_plans(eighty(), 50)}
     header = ("Turbines", "Forward, ms", "With gradient, ms", "JAX, ms", "Over forward", "JAX over ours", "Difference")
-    show(header, [gradient_row(*run[1:]) for run in runs.values()])
-    targets, rows = {16: 1.0, 80: make("adjoint_mpc", REGULAR).settings.plan_interval}, []
-    for count, (times, *_) in runs.items():
-        figures = (times[0], statistics.median(times[1:]), max(times[1:]))
-        goal = f"{targets[count]:g}: {verdict(max(times) < targets[count])}"
-        rows.append((str(count), *(f"{figure:.2f}" for figure in figures), goal))
-    show(("Turbines", "Cold plan, s", "Warm median, s", "Warm longest, s", "Target"), rows)
-    peak = peak_memory(__file__, "--large-run")
-    show(("Turbines", "Peak memory, MB", "Target"), [("80", f"{peak / 1e6:.0f}", f"1000: {verdict(peak < 1e9)}")])
+    show([header, *(gradient_row(*run[1:]) for run in runs.values())])
+    rows = [("Turbines", "Cold plan, s", "Warm median, s", "Warm longest, s")]
+    for count, ((cold, *warm), *_) in runs.items():
+        rows.append((str(count), *(f"{figure:.2f}" for figure in (cold, statistics.median(warm), max(warm)))))
+    show(rows)
+    print(f"Peak memory, 80 turbines: {peak_memory(__file__, 'large_run') / 1e6:.0f} MB\n")
 
 
-def surge_row(label, farm, target=None, **changes):
+def large_run(options):
+    timed_plans(eighty(), 25)
+
+
+def surge_row(label, farm, **changes):
     controller = make("adjoint_mpc", farm, actuation_delay=0, **(SCENARIO.controller.settings | changes))
     error, outputs = follow(controller, paper_reference(), 1200)
     baseline = follow(make("pi", farm, actuation_delay=0), paper_reference(), 1200)[0]
     speeds = np.array([now.rotor_speed for now in outputs])
     excess = max((speeds / farm.each("rated_rotor_speed")).max() - 1, 1 - (speeds / farm.each("min_rotor_speed")).min())
     rate = np.abs(np.diff([now.pitch for now in outputs], axis=0)).max()
-    goal = f"{100 * target:g}, 2, 8: {verdict(error < target and excess < 0.02 and rate <= 8 + 1e-9)}" if target else ""
-    return label, f"{100 * error:.3f}", f"{100 * baseline:.2f}", f"{100 * max(excess, 0):.1f}", f"{rate:.1f}", goal
+    return label, f"{100 * error:.3f}", f"{100 * baseline:.2f}", f"{100 * max(excess, 0):.1f}", f"{rate:.1f}"
 
 
-def tracking():
+def layouts(options):
+    """The paper's surge on variants of irregular-16, whose turbines stand up to 0.4 D beside their rows."""
+
     def widened(factor):
         return Farm(IRREGULAR.x, REGULAR.y + factor * (IRREGULAR.y - REGULAR.y), REGULAR.turbines)
 
     rows = [
-        surge_row("grid-16", REGULAR, 0.001),
-        surge_row("irregular-16", IRREGULAR, 0.001),
         surge_row("irregular-16, pitch_reach 0", IRREGULAR, pitch_reach=0),
         surge_row("Lateral offsets to 0.25 D", widened(0.625)),
         surge_row("Lateral offsets to 1.2 D", widened(3)),
     ]
-    show(("Layout", "RMSE, %", "pi, %", "Speed past limits, %", "Pitch rate, deg/s", "Targets"), rows)
+    show([("Layout", "RMSE, %", "pi, %", "Speed past limits, %", "Pitch rate, deg/s"), *rows])
 
-    rows = []
+
+def wrong_model(options):
+    rows = [("Plant's expansion (model 0.05)", "Model's and measured wind, m/s off", "RegD RMSE, %")]
     for expansion, bias in ((0.035, 0.5), (0.065, -0.5)):
 
         def spoil(k, measured, bias=bias):
@@ -201,13 +192,9 @@ def tracking():
 
         controller = make("adjoint_mpc", REGULAR, actuation_delay=0, initial_wind_speed=WIND + bias)
         error = follow(controller, 0.8 + 0.2 * regulation(1200), 600, spoil, wake_expansion=expansion)[0]
-        rows.append((f"{expansion:g}", f"{bias:+g}", f"{100 * error:.3f}", f"1: {verdict(error < 0.01)}"))
-    show(("Plant's expansion (model 0.05)", "Model's and measured wind, m/s off", "RegD RMSE, %", "Target"), rows)
+        rows.append((f"{expansion:g}", f"{bias:+g}", f"{100 * error:.3f}"))
+    show(rows)
 
 
 if __name__ == "__main__":
-    if "--large-run" in sys.argv:
-        timed_plans(eighty(), 25)
-    else:
-        speed()
-        tracking()
+    run_parts(__doc__, [speed, layouts, wrong_model], on_request=[large_run])

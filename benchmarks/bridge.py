@@ -4,7 +4,7 @@ A step is what a host does each period: set the inputs, fmi2DoStep, get the outp
 is the same slave called in this process, in alternating rounds. The calls go straight through ctypes, so the figure
 leaves out a host's own overhead. Each start is from a newly unpacked folder, with the kernels already in the cache.
 The standalone FMU starts with an empty cache, and steps in turn with the ordinary one on ten turbines.
-The targets are on the wall clock. The CPU time of host and worker together is beside it, for a busy machine.
+Times are on the wall clock. The processor time of host and worker together is beside them, for a busy machine.
 """
 
 import ctypes
@@ -17,9 +17,8 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
-from harness import print_table, verdict
+from harness import show
 
-# isort: split
 import numpy as np
 import psutil
 from fmi_support import FMU2Instance, Unpacked
@@ -118,36 +117,31 @@ def standalone_rows(scratch):
         rounds = [[played(each, farm, first) for each in pair] for first in range(0, ROUNDS * STEPS, STEPS)]
         assert not any(each["status"] == 2 for each in pair)
     steps, sizes = np.sum(rounds, axis=0) / (ROUNDS * STEPS), [path.stat().st_size / 1e6 for path in paths]
-    figures = [
-        ("File, MB", sizes, f"under 40 MB: {verdict(sizes[1] < 40)}"),
-        ("Start, s", (usual[1], alone[1]), f"under 0.5 s: {verdict(alone[1] < 0.5)}"),
-        ("Start, CPU s", (usual[2], alone[2]), ""),
-        ("Step, CPU ms", 1e3 * steps, f"ratio under 1.2: {verdict(steps[1] < 1.2 * steps[0])}"),
-    ]
-    rows = [(title, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}", target) for title, (a, b), target in figures]
-    return [(name, "Ordinary", "Standalone", "Ratio", "Target"), *rows]
+    figures = {
+        "File, MB": sizes,
+        "Start, s": (usual[1], alone[1]),
+        "Start, CPU s": (usual[2], alone[2]),
+        "Step, CPU ms": 1e3 * steps,
+    }
+    rows = [(title, f"{a:.2f}", f"{b:.2f}", f"{b / a:.2f}") for title, (a, b) in figures.items()]
+    return [(name, "Ordinary", "Standalone", "Ratio"), *rows]
 
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         paths = dict(zip(MODELS, windfmu.build(MODELS, farm="rows-64", out=scratch), strict=True))
-        rows = [("64-turbine step", "In process", "As an FMU", "Ratio", "Added", "Added CPU", "Target")]
+        rows = [("64-turbine step", "In process, ms", "As an FMU, ms", "Added, ms", "Added CPU, ms", "Ratio")]
         for name in ("pi", "frandsen"):
             bridged, direct, cpu = step_times(Unpacked(paths[name], Path(scratch, name)))
-            figures = [f"{1e3 * direct:.3f} ms", f"{1e3 * bridged:.3f} ms", f"{bridged / direct:.2f}"]
-            added = bridged - direct
-            figures += [f"{1e3 * added:.3f} ms", f"{1e3 * cpu:.3f} ms"]
-            rows.append((name, *figures, f"under 0.2 ms: {verdict(added < 2e-4)}"))
-        print_table(rows, indent="")
-        rows = [("Start", "Instantiated", "Initialized", "CPU", "Target")]
+            times = (f"{1e3 * seconds:.3f}" for seconds in (direct, bridged, bridged - direct, cpu))
+            rows.append((name, *times, f"{bridged / direct:.2f}"))
+        show(rows)
+        rows = [("Start", "Instantiated, s", "Initialized, s", "CPU, s")]
         for name, path in paths.items():
             trials = [start_times(path, Path(scratch, f"{name}{trial}")) for trial in range(4)][1:]
-            seconds = np.median(trials, axis=0)
-            rows.append((name, *(f"{each:.2f} s" for each in seconds), f"under 2 s: {verdict(seconds[1] < 2)}"))
-        print()
-        print_table(rows, indent="")
-        print()
-        print_table(standalone_rows(Path(scratch)), indent="")
+            rows.append((name, *(f"{seconds:.2f}" for seconds in np.median(trials, axis=0))))
+        show(rows)
+        show(standalone_rows(Path(scratch)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The structured solver against OSQP at H = 160, its worst case and memory, and a whole step against another commit's.
 
-    python benchmarks/centralized_mpc.py [CHECKOUT]
+    .venv/bin/python benchmarks/centralized_mpc.py [CHECKOUT]
 
 The controller runs in closed loop on the RegD signal, and both solvers get each of its problems in turn, each
 from its own warm start. OSQP has the sparse form, tolerance 1e-5, and is timed by its own clock, which leaves out
@@ -18,9 +18,10 @@ import sys
 import time
 from pathlib import Path
 
+from harness import peak_memory, print_table, regulation, surge, track  # only what every checkout's harness has
+
 import numpy as np
-from harness import make, peak_memory, print_table, regulation, surge, track
-from support import closed_loop, plant_inputs, settled_plant
+from support import closed_loop, make, plant_inputs, settled_plant
 
 import windfmu
 from fmu_controllers.centralized_mpc.osqp_solver import OsqpSolver

@@ -1,4 +1,4 @@
-"""dr_mpc's structured solver against the parametrized cvxpy problem, and its step time on 80 turbines.
+"""dr_mpc's structured solver against the parametrized cvxpy problem, and its step time on large farms.
 
 The controller runs in closed loop on turbine_farm, and each solver then gets the same problems. cvxpy has
 compiled its problem in advance, and Clarabel has the tolerance 1e-6. The dense form is eq. 12 as printed; the
@@ -6,25 +6,14 @@ diagonal one has the structured solver's shortcut. Times are processor times.
 `windfmu reproduce mark` gives the tracking and fatigue figures.
 """
 
-import time
+from harness import recording_times, show, timed
 
 import numpy as np
-from harness import make, print_table, verdict
-from support import closed_loop
+from support import closed_loop, make
 
 from fmu_controllers.dr_mpc import structured
 from fmu_controllers.dr_mpc.cvxpy_solver import CvxpySolver
 from windfmu.farm.builtin import builtin_farm, grid
-
-
-def timed(function, times):
-    def wrapper(argument):
-        started = time.process_time()
-        answer = function(argument)
-        times.append(time.process_time() - started)
-        return answer
-
-    return wrapper
 
 
 def run(farm, steps, **settings):
@@ -38,7 +27,7 @@ def run(farm, steps, **settings):
         active.append((np.minimum(problem.upper - policy.mean, policy.mean - problem.lower) - spread).min() < 1e-6)
         return policy
 
-    controller.solve, controller.step = solve, timed(controller.step, times)
+    controller.solve, controller.step = solve, recording_times(controller.step, times)
     plant = make("turbine_farm", farm, turbulence_intensity=0.1, derated_speed="rated", initial_thrust_coefficient=0.4)
     _, commands = closed_loop(controller, plant, np.full(steps, 3e6 * len(farm)), 12)
     if any(command.status == 2 for command in commands):
@@ -47,31 +36,27 @@ def run(farm, steps, **settings):
 
 
 def mean_time(solve, problems):
-    times = []
-    for problem in [problems[0], *problems]:
-        timed(solve, times)(problem)
-    return np.mean(times[1:])
+    solve(problems[0])
+    return np.mean([timed(solve, problem)[1] for problem in problems])
 
 
 def main():
-    rows = [("5 turbines", "Bounds active", "cvxpy form", "Structured, ms", "cvxpy, ms", "Ratio", "Target")]
+    rows = [("5 turbines", "Bounds active", "cvxpy form", "Structured, ms", "cvxpy, ms", "Ratio")]
     for formulation in ("paper", "adaptive"):
         problems, active, _ = run(builtin_farm("row-5"), 600, formulation=formulation)
         problems, ours = problems[::6], mean_time(structured.solve, problems[::6])
         for dense in (True, False):
             theirs = mean_time(CvxpySolver(problems[0], dense, tolerance=1e-6).solve, problems)
             figures = f"{1e3 * ours:.3f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:.0f}"
-            form, goal = "dense" if dense else "diagonal", f"10: {verdict(theirs >= 10 * ours)}"
-            rows.append((formulation, f"{100 * active[::6].mean():.0f} %", form, *figures, goal))
-    print_table(rows, "")
+            rows.append((formulation, f"{100 * active[::6].mean():.0f} %", "dense" if dense else "diagonal", *figures))
+    show(rows)
 
-    rows = [("Turbines", "Bounds active", "Median step, ms", "Slowest step, ms", "Target")]
+    rows = [("Turbines", "Bounds active", "Median step, ms", "Slowest step, ms")]
     for farm, steps in ((grid(8, 10, 630, 504, 126), 1100), (grid(40, 50, 882, 630, 126), 20)):
         _, active, times = run(farm, steps)
-        goal = f"50: {verdict(times.max() < 0.05 and active.any())}" if len(farm) == 80 else ""
         figures = f"{1e3 * np.median(times[active]):.1f}", f"{1e3 * times.max():.1f}"
-        rows.append((str(len(farm)), f"{100 * active.mean():.0f} %", *figures, goal))
-    print_table(rows, "")
+        rows.append((str(len(farm)), f"{100 * active.mean():.0f} %", *figures))
+    show(rows)
 
 
 if __name__ == "__main__":

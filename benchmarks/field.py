@@ -1,16 +1,13 @@
 """The controllers on turbines as they really are: power setpoints, gusts, noise and an unknown response.
 
-    python benchmarks/field.py [PART ...] [--seeds 10] [--controllers NAME ...]
-
 Every controller has its default settings, the real RegD signal and no preview. Figures leave out the first 60 s and are
 means over the seeds. An RMSE is in per cent of greedy power. All parts together take over an hour of processor time.
 """
 
-import argparse
-import logging
 from functools import cache
+from itertools import product
 
-from harness import DATA, print_table  # isort: skip  # first: it sets the threads, and puts tests/ on the path
+from harness import REGD, SEEDS, data_file, run_parts, show
 
 import numpy as np
 from family import CALM, FROM_GREEDY, TRACKING, Integrator, error, member
@@ -22,7 +19,7 @@ from windfmu.results.fatigue import LOAD_SIGNALS, load_metrics
 from windfmu.runner import run_scenario
 from windfmu.scenario.loading import load_scenario
 
-REGD, SKIPPED = DATA / "regulation/regd_tudelft.csv", 60
+SKIPPED = 60
 COLUMNS = ("RMSE, %", "Tower, MN m", "Shaft, MN m", "Pitch travel, deg/s", "Top speed / rated")
 
 
@@ -34,10 +31,9 @@ def greedy_power(farm, seed, calm, wake="top_hat"):
 
 def run(controller, seed, settings, farm="grid-9", duration=900):
     chosen = {"controller": controller, "farm": farm, "seed": seed, "duration": duration, "settings": settings}
-    greedy = greedy_power(
-        farm, seed, settings.get("wind.turbulence_intensity") == 0, settings.get("plant.wake", "top_hat")
-    )
-    result = run_scenario(load_scenario("field-9", regulation=REGD, **chosen), greedy_power=greedy)
+    scenario = load_scenario("field-9", regulation=data_file(REGD), **chosen)
+    calm, wake = settings.get("wind.turbulence_intensity") == 0, settings.get("plant.wake", "top_hat")
+    result = run_scenario(scenario, greedy_power=greedy_power(farm, seed, calm, wake))
     assert not result.metrics["fallback_steps"], result.warnings
     return result
 
@@ -60,7 +56,17 @@ def field(options):
             settings = {"reference.base": base, "plant.actuation": actuation}
             means = np.mean([figures(run(name, seed, settings, farm)) for seed in options.seeds], axis=0)
             rows.append((label, *(f"{value:.3f}" for value in means)))
-        print_table(rows, "")
+        show(rows)
+
+
+def tuning(options):
+    """Would `pi` be a stronger baseline with other gains? At base 0.75, where the MPCs gain most over it."""
+    rows = [("pi, proportional_scale", "integral_scale", "RMSE, %")]
+    for proportional, integral in product((0.5, 1, 2), repeat=2):
+        gains = {"controller.proportional_scale": proportional, "controller.integral_scale": integral}
+        runs = (run("pi", seed, gains | {"reference.base": 0.75}) for seed in options.seeds)
+        rows.append((str(proportional), str(integral), f"{np.mean([rms(error(each)[SKIPPED:]) for each in runs]):.3f}"))
+    show(rows)
 
 
 def family(options):
@@ -80,12 +86,12 @@ def family(options):
         rows.append(
             (name, f"{ours.mean():.3f}", f"{np.mean(ours / plain):.2f}", f"{max(ours / plain):.2f}", f"{dip:.1f}")
         )
-    print_table(rows, "")
+    show(rows)
 
 
 def day(options):
     """One seed, with an hour of the signal played over and over. The truth is the rotor table's, in the true wind."""
-    time, values = np.loadtxt(REGD, delimiter=",", skiprows=1).T
+    time, values = np.loadtxt(data_file(REGD), delimiter=",", skiprows=1).T
     hour = np.interp(np.arange(0, 3600, 2), time, values, period=time[-1])
     signal = {"reference.times": np.arange(0, 86400, 2).tolist(), "reference.values": np.tile(hour, 24).tolist()}
     rows = [
@@ -98,42 +104,24 @@ def day(options):
         true = np.mean([steady_power(result.farm, wind).sum() for wind in result["wind_speed"][-3600:]])
         believed = result["available_power"][-3600:].sum(axis=1).mean()
         rows.append((name, *(f"{rms(error(result)[a:b]):.3f}" for a, b in spans), f"{believed / true:.3f}"))
-    print_table(rows, "")
+    show(rows)
 
 
 def horns_rev(options):
-    """In measured, turning wind with 8 % turbulence, at base 0.7, as in real_farms.py."""
+    """In measured, turning wind with 8 % turbulence, at base 0.7."""
     rows = [("Horns Rev 1", *COLUMNS)]
     settings = {"turbine.diameter": 80, "reference.base": 0.7, "sensors.wind_noise": 0, "cosim.scheme": "gauss-seidel"}
-    chosen = {"farm": DATA / "layouts/hornsrev1.csv", "wind": DATA / "wind/hycon_2h_2hz.csv", "regulation": REGD}
+    files = {"farm": "layouts/hornsrev1.csv", "wind": "wind/hycon_2h_2hz.csv", "regulation": REGD}
+    chosen = {option: data_file(name) for option, name in files.items()}
     for name in (name for name in options.controllers if name in ("pi", "centralized_mpc")):
         runs = (
             windfmu.run("field-9", controller=name, seed=seed, settings=settings, in_process=True, **chosen)
             for seed in options.seeds
         )
         rows.append((name, *(f"{value:.3f}" for value in np.mean([figures(result) for result in runs], axis=0))))
-    print_table(rows, "")
-
-
-def hercules(options):
-    import hercules_tracking
-
-    hercules_tracking.main(["--seeds", *map(str, options.seeds), "--controllers", *options.controllers])
-
-
-def main():
-    parts = {part.__name__: part for part in (field, family, day, horns_rev, hercules)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--seeds", type=lambda count: range(1, int(count) + 1), default=range(1, 11))
-    parser.add_argument("--controllers", nargs="+", default=TRACKING)
-    options = parser.parse_args()
-    if not DATA.exists():
-        raise SystemExit("This needs ../shared/data.")
-    logging.disable(logging.WARNING)
-    for name in options.parts or parts:
-        parts[name](options)
+    show(rows)
 
 
 if __name__ == "__main__":
-    main()
+    controllers = {"nargs": "+", "default": TRACKING}
+    run_parts(__doc__, [field, tuning, family, day, horns_rev], seeds=SEEDS, controllers=controllers)

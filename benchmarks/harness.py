@@ -1,5 +1,7 @@
-"""What the benchmarks share: the tests' in-process closed loop, real data where it is at hand, and tables."""
+"""What the benchmarks share: real data, the tests' in-process closed loop, clocks, tables and the command line."""
 
+import argparse
+import logging
 import os
 import subprocess
 import sys
@@ -12,19 +14,35 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 import psutil
-from support import DATA, closed_loop, farm_power, make, plant_inputs, rms, settled_plant
+from support import ROOT, closed_loop, farm_power, make, plant_inputs, rms, settled_plant
 
 from windfmu.cli.terminal import print_table
-from windfmu.model.regulation import synthetic_regulation
 
-__all__ = ["DATA", "make", "peak_memory", "print_table", "regulation", "surge", "track", "verdict"]
+DATA = Path(os.environ.get("WINDFMU_DATA") or ROOT.parent / "shared" / "data")
+REGD = "regulation/regd_tudelft.csv"
+ORIGINS = {
+    REGD: "It is published in github.com/TUDelft-DataDrivenControl/WFSim, at 29cbf39, as bin/mpc/P_reference.mat",
+    "wind/hycon_2h_2hz.csv": "It is published in github.com/NREL/hycon, at a068311, among the examples' inputs",
+    "layouts/hornsrev1.csv": "It is published in the package py_wake, as py_wake.examples.data.hornsrev1",
+    "layouts/london_array.csv": "It is published in github.com/DTUWindEnergy/OptiWindNet, as optiwindnet/data/London Array.yaml",
+}
+SEEDS = {"type": lambda count: range(1, int(count) + 1), "default": range(1, 11), "metavar": "COUNT"}
+
+
+def data_file(relative_path):
+    """The path of a real input file. Where it is absent, the benchmark stops and says where to get it."""
+    path = DATA / relative_path
+    if not path.exists():
+        raise SystemExit(
+            f"This needs {path}, which is absent. {ORIGINS.get(relative_path, 'It is not published')}. "
+            "docs/results.md describes the files, and WINDFMU_DATA names their folder."
+        )
+    return path
 
 
 def regulation(seconds, speed=2):
-    """The real RegD signal at each second, or the synthetic one where ../shared/data is absent."""
-    path = DATA / "regulation/regd_tudelft.csv"
-    series = np.loadtxt(path, delimiter=",", skiprows=1).T if path.exists() else synthetic_regulation(1)
-    return np.interp(speed * np.arange(seconds + 1), *series)
+    """The real RegD signal at each second."""
+    return np.interp(speed * np.arange(seconds + 1), *np.loadtxt(data_file(REGD), delimiter=",", skiprows=1).T)
 
 
 def surge(seconds, start=400):
@@ -44,8 +62,26 @@ def track(controller, signal, delay=0, preview=True, steps=None):
     return rms(farm_power(outputs) - reference[:steps]) / greedy, commands
 
 
-def verdict(met):
-    return "met" if met else "MISSED"
+def timed(function, *arguments):
+    """The function's result, and the processor seconds that this process spent on it."""
+    started = time.process_time()
+    return function(*arguments), time.process_time() - started
+
+
+def recording_times(function, times):
+    """The function, changed so that each call appends its processor seconds to `times`."""
+
+    def recorded(*arguments):
+        answer, seconds = timed(function, *arguments)
+        times.append(seconds)
+        return answer
+
+    return recorded
+
+
+def processor_time():
+    """That of this process, and of its children that have ended."""
+    return sum(os.times()[:4])
 
 
 def peak_memory(*arguments):
@@ -58,3 +94,27 @@ def peak_memory(*arguments):
     if child.wait():
         raise SystemExit(f"This failed: {arguments}")
     return peak
+
+
+def show(rows):
+    """Print a table whose first row is its header."""
+    print_table(list(rows), "")
+    print(flush=True)
+
+
+def run_parts(description, parts, on_request=(), **flags):
+    """Call the functions that the command line names, or else all `parts`, with the parsed options.
+
+    Each keyword adds an option, and holds its keywords for argparse.
+    """
+    known = {part.__name__: part for part in (*parts, *on_request)}
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(known))
+    for name, keywords in flags.items():
+        parser.add_argument(f"--{name}", **keywords)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - known.keys():
+        parser.error(f"There is no part {min(unknown)}. The parts are {', '.join(known)}.")
+    logging.disable(logging.WARNING)
+    for part in [known[name] for name in options.parts] or parts:
+        part(options)

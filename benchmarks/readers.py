@@ -1,22 +1,24 @@
-"""Loading a month of 2 s regulation data in each of its forms, beside pandas, and a month of wind as it is exported."""
+"""Loading a month of 2 s regulation data in each of its forms, beside pandas, and a month of wind as it is exported.
+
+The files are made up here, so that what is read can be checked against what was written.
+"""
 
 import datetime as dt
 import gzip
 import logging
 import tempfile
-import time
 from pathlib import Path
+
+from harness import show, timed
 
 import numpy as np
 import openpyxl
 import pandas
-from harness import print_table, verdict
 
 from windfmu.model.regulation import synthetic_regulation
 from windfmu.readers.options import RegulationOptions, WindOptions
 from windfmu.readers.series import read_regulation, read_wind
 
-TARGET = 10.0  # s
 DAYS = [dt.datetime(2017, 8, day) for day in range(1, 32)]
 CLOCK = [(dt.datetime.min + dt.timedelta(seconds=second)).time() for second in range(0, 86400, 2)]
 VALUES = np.round([synthetic_regulation(day.day)[1] for day in DAYS], 9)  # [day, time]
@@ -103,25 +105,20 @@ WIND_FORMS = [  # the name, the period in s, the settings, the header and the ro
 
 
 def wind_table(folder):
-    rows = [["Wind", "Period", "Text", "windfmu", f"Under {TARGET:g} s"]]
+    rows = [["Wind", "Period", "Text", "windfmu"]]
     for name, period, settings, header, row in WIND_FORMS:
         speeds, text = wind_rows(period, row)
         data = f"{header}\n{text}".encode()
         (path := folder / "wind.txt").write_bytes(gzip.compress(data, 1) if "gzip" in name else data)
         wind, ours = timed(read_wind, path, WindOptions(**settings))
         np.testing.assert_array_equal(wind[:2], [period * np.arange(len(speeds)), speeds])
-        rows.append([name, f"{period} s", f"{len(data) / 1e6:.0f} MB", f"{ours:.1f} s", verdict(ours < TARGET)])
+        rows.append([name, f"{period} s", f"{len(data) / 1e6:.0f} MB", f"{ours:.1f} s"])
     return rows
-
-
-def timed(function, *arguments):
-    start = time.process_time()
-    return function(*arguments), time.process_time() - start
 
 
 def main():
     logging.basicConfig()
-    rows = [["Form", "File", "windfmu", f"Under {TARGET:g} s", "pandas, told the format", "windfmu / pandas"]]
+    rows = [["Form", "File", "windfmu", "pandas, told the format", "windfmu / pandas"]]
     with tempfile.TemporaryDirectory() as folder:
         for name, suffix, write, with_pandas in FORMS:
             write(path := Path(folder) / f"month.{suffix}")
@@ -130,11 +127,11 @@ def main():
             np.testing.assert_array_equal(values[: VALUES.size], VALUES.ravel())
             peer = timed(with_pandas, path)[1]
             size = f"{path.stat().st_size / 1e6:.0f} MB {suffix}"
-            rows.append([name, size, f"{ours:.1f} s", verdict(ours < TARGET), f"{peer:.1f} s", f"{ours / peer:.2f}"])
+            rows.append([name, size, f"{ours:.1f} s", f"{peer:.1f} s", f"{ours / peer:.2f}"])
         wind = wind_table(Path(folder))
     print(f"31 days, {VALUES.size} samples, in CPU time")
-    print_table(rows)
-    print_table(wind)
+    show(rows)
+    show(wind)
 
 
 if __name__ == "__main__":

@@ -1,48 +1,50 @@
-"""What whole commands cost: start-up, the default run, a day against an hour, and a sweep on two cores."""
+"""What whole commands cost: start-up, the default run, a day against an hour, and a sweep on two workers.
 
-import sys
+Processor time includes that of the FMUs' workers. The sweep's gain is on the wall clock, so it needs two idle cores.
+"""
+
 import tempfile
 import time
-from pathlib import Path
 
-from harness import peak_memory, print_table, verdict
+from harness import SEEDS, peak_memory, processor_time, run_parts, show
+
+import numpy as np
 from support import windfmu
 
 
 def seconds(*arguments):
-    started = time.perf_counter()
-    windfmu(*arguments).check_returncode()
-    return time.perf_counter() - started
+    """On the wall clock, and of processor time."""
+    wall, used = time.perf_counter(), processor_time()
+    with tempfile.TemporaryDirectory() as scratch:
+        done = windfmu(*arguments, cwd=scratch)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return np.array([time.perf_counter() - wall, processor_time() - used])
 
 
-def start_up(out):
-    seconds("run", "--duration", 10, "--out", out)  # fills the caches
-    help_time, run_time = min(seconds("--help") for _ in range(3)), seconds("run", "--out", out)
-    yield "windfmu --help", f"{help_time:.2f} s", f"0.5 s: {verdict(help_time < 0.5)}"
-    yield "windfmu run", f"{run_time:.1f} s", f"15 s: {verdict(run_time < 15)}"
+def row(label, figures):
+    return label, *(f"{figure:.2f}" for figure in figures)
 
 
-def memory(out):
-    hour, day = (peak_memory("-m", "windfmu", "run", "--duration", length, "--out", out) for length in (3600, 86400))
-    figure = f"{day / 1e6:.0f} / {hour / 1e6:.0f} MB = {day / hour:.2f}"
-    yield "Memory of 24 h over 1 h, workers included", figure, f"2: {verdict(day <= 2 * hour)}"
+def start_up(options):
+    seconds("run", "--duration", 10)  # fills the caches
+    helped = np.min([seconds("--help") for _ in range(3)], axis=0)
+    show([("", "Wall clock, s", "Processor, s"), row("windfmu --help", helped), row("windfmu run", seconds("run"))])
 
 
-def sweep(out):
-    for duration, seeds in ((900, 4), (7200, 1)):
-        grid = ["sweep", "--grid", "controller.r=0.1,0.2,0.4,0.8", "--seeds", seeds, "--duration", duration]
-        serial = seconds(*grid, "--serial", "--out", out / "serial")
-        cluster = seconds(*grid, "--workers", 2, "--out", out / "cluster")
-        figure = f"{serial:.0f} / {cluster:.0f} s = {serial / cluster:.2f}"
-        label = f"{4 * seeds} runs of {duration} s, serially over on two workers"
-        yield label, figure, f"1.6: {verdict(serial >= 1.6 * cluster)}"
+def memory(options):
+    with tempfile.TemporaryDirectory() as out:
+        hour, day = (peak_memory("-m", "windfmu", "run", "--duration", span, "--out", out) for span in (3600, 86400))
+    figures = f"{hour / 1e6:.0f}", f"{day / 1e6:.0f}", f"{day / hour:.2f}"
+    show([("Memory of 1 h, workers included, MB", "Of 24 h, MB", "Ratio"), figures])
 
 
-def main():
-    parts = [part for part in (start_up, memory, sweep) if part.__name__ in sys.argv[1:] or len(sys.argv) == 1]
-    with tempfile.TemporaryDirectory() as folder:
-        print_table([("", "Measured", "Target"), *(row for part in parts for row in part(Path(folder)))], "")
+def sweep(options):
+    grid = ["sweep", "--grid", "controller.r=0.1,0.2,0.4,0.8", "--seeds", len(options.seeds)]
+    serial, cluster = seconds(*grid, "--serial"), seconds(*grid, "--workers", 2)
+    header = f"{4 * len(options.seeds)} runs of 900 s", "Wall clock, s", "Processor, s"
+    show([header, row("Serially", serial), row("On two workers", cluster), row("Ratio", serial / cluster)])
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [start_up, memory, sweep], seeds=SEEDS | {"default": range(1, 5)})

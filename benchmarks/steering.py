@@ -1,16 +1,12 @@
 """Wake steering: our offsets beside FLORIS's, and what they give in closed loop.
 
-    python benchmarks/steering.py [PART ...] [--seeds 10]
-
-Every controller has its default settings but for wake_steering. The part `fastfarm` needs FAST.Farm.
+Every controller has its default settings but for wake_steering. The part `fastfarm` needs FAST.Farm, and
+runs only when it is named.
 """
 
-import argparse
-import logging
-import time
 from itertools import product
 
-from harness import DATA, print_table  # isort: skip  # first: it sets the threads, and puts tests/ on the path
+from harness import SEEDS, data_file, run_parts, show, timed
 
 import field
 import numpy as np
@@ -25,16 +21,12 @@ from windfmu.physics.disk import wind_power
 from windfmu.scenario.loading import load_scenario
 
 SPEED, INTENSITY, MOST_YAW = 9.0, 0.06, 25.0
+WIND = "wind/hycon_2h_2hz.csv"
 STEERING = {"controller.wake_steering": True}
 
 
 def real_farm(name, diameter):
-    return load_scenario(farm=DATA / f"layouts/{name}.csv", settings={"turbine.diameter": diameter}).load_farm()
-
-
-def timed(function):
-    started = time.process_time()
-    return function(), time.process_time() - started
+    return load_scenario(farm=data_file(f"layouts/{name}.csv"), settings={"turbine.diameter": diameter}).load_farm()
 
 
 def beside_floris(farm, direction):
@@ -61,7 +53,7 @@ def beside_floris(farm, direction):
         return model.get_farm_power()[0]
 
     ours(0.0)  # loads the kernels
-    found = [timed(lambda: ours(0.0)), timed(lambda: ours(1.0)), timed(theirs)]
+    found = [timed(ours, 0.0), timed(ours, 1.0), timed(theirs)]
     plain = power(np.zeros(count))
     return [100 * (power(yaw) / plain - 1) for yaw, _ in found], [seconds for _, seconds in found]
 
@@ -76,13 +68,13 @@ def offsets(options):
         labels = [*(f"{direction} deg" for direction in directions), "Mean"]
         for label, gain, spent in zip(labels, [*gains, gains.mean(0)], [*seconds, seconds.mean(0)], strict=True):
             rows.append((label, *(f"{value:.2f}" for value in gain), *(f"{value:.3f}" for value in spent)))
-        print_table(rows, "")
+        show(rows)
 
 
 def large(options):
-    """London Array in turning wind, short of reserve."""
+    """London Array in turning wind, short of reserve, on the scenario's synthetic signal."""
     settings = STEERING | {"turbine.diameter": 120, "reference.base": 0.95}
-    chosen = {"farm": DATA / "layouts/london_array.csv", "wind": DATA / "wind/hycon_2h_2hz.csv", "duration": 200}
+    chosen = {"farm": data_file("layouts/london_array.csv"), "wind": data_file(WIND), "duration": 200}
     result = windfmu.run("steering-9", settings=settings, in_process=True, **chosen)
     print(f"175 turbines: the slowest control step takes {result.metrics['solve_time_max']:.3f} s\n")
 
@@ -94,7 +86,7 @@ def above_greedy(options):
         chosen = {"controller": name, "plant": "floris", "farm": "grid-16", "duration": 500}
         result = windfmu.run(settings=settings, in_process=True, **chosen)
         rows.append((name, f"{np.abs(field.error(result)[300:]).max():.3f}"))
-    print_table(rows, "")
+    show(rows)
 
 
 def short(options):
@@ -108,13 +100,13 @@ def short(options):
                 yaw = result.metrics["yaw_travel"], result.metrics["yaw_moves"]
                 figures.append((*field.figures(result), rms(field.error(result)[300:]), *yaw))
             rows.append((name + ", steering" * steering, *(f"{value:.3f}" for value in np.mean(figures, axis=0))))
-        print_table(rows, "")
+        show(rows)
 
 
 def turning(options):
     """Two hours of measured wind on grid-9, under `greedy`."""
     rows = [("Turning wind", "Energy gained, %", "Moves per turbine in two minutes", "Yaw travel, deg/h")]
-    chosen = {"controller": "greedy", "farm": "grid-9", "wind": DATA / "wind/hycon_2h_2hz.csv", "duration": 7199}
+    chosen = {"controller": "greedy", "farm": "grid-9", "wind": data_file(WIND), "duration": 7199}
     cases = {
         "turbine_farm, gaussian": ("turbine_farm", {"plant.wake": "gaussian"}),
         "turbine_farm, top_hat": ("turbine_farm", {}),
@@ -124,7 +116,7 @@ def turning(options):
         metrics = windfmu.run(plant=plant, settings=STEERING | settings, in_process=True, **chosen).metrics
         gain = 100 * (metrics["mean_power"] / metrics["greedy_power"] - 1)
         rows.append((label, f"{gain:.2f}", f"{metrics['yaw_moves'] / 60:.2f}", f"{metrics['yaw_travel'] / 2:.0f}"))
-    print_table(rows, "")
+    show(rows)
 
 
 def fastfarm(options):
@@ -140,21 +132,8 @@ def fastfarm(options):
             ", ".join(f"{value:.3g}" for value in row) for row in (power, [power.sum()], result["yaw"][-1], tower)
         )
         rows.append(("Steering" if steering else "None", *listed))
-    print_table(rows, "")
-
-
-def main():
-    parts = {part.__name__: part for part in (offsets, large, above_greedy, short, turning, fastfarm)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--seeds", type=lambda count: range(1, int(count) + 1), default=range(1, 11))
-    options = parser.parse_args()
-    if not DATA.exists():
-        raise SystemExit("This needs ../shared/data.")
-    logging.disable(logging.WARNING)
-    for name in options.parts or list(parts)[:-1]:
-        parts[name](options)
+    show(rows)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [offsets, large, above_greedy, short, turning], on_request=[fastfarm], seeds=SEEDS)

@@ -1,22 +1,18 @@
-"""The stochastic MPC: its speed against the expanded problem in cvxpy, and Tables II and III over 20 seeds.
+"""The stochastic MPC: its speed against the expanded problem in cvxpy, and over the samples and the farm's size.
 
 Times are CPU medians over the problems of a closed loop in turbulence. The peer is eq. 7 with every sample's states,
 on Clarabel at its default tolerance. Clarabel's own clock leaves out all of cvxpy's work, so no parametrized
-statement could do better. An argument sets the seconds per run of the tables; the scenario has 850.
+statement could do better. `windfmu reproduce boersma` has the tracking errors.
 """
 
-import sys
-import time
+from harness import regulation, show, timed
 
 import numpy as np
-from harness import make, print_table, regulation, verdict
-from support import closed_loop, plant_inputs
+from support import closed_loop, make, plant_inputs
 
 from fmu_controllers.stochastic_mpc.problem import expand, solve_expanded
 from windfmu.farm.builtin import builtin_farm, grid
-from windfmu.studies.papers import boersma
 
-SEEDS, SECONDS = 20, 120
 NINE, LARGE = builtin_farm("grid-9"), grid(7, 25, 840, 600, 120)
 
 
@@ -32,62 +28,37 @@ class Timed:
         self.median, self.worst = 1e3 * np.median(self.times), 1e3 * max(self.times)
 
     def solve(self, problem, warm):
-        started = time.process_time()
-        plan, warm = self.solver.solve(problem, warm)
-        self.times.append(time.process_time() - started)
+        (plan, warm), seconds = timed(self.solver.solve, problem, warm)
+        self.times.append(seconds)
         self.solved.append((problem, plan))
         return plan, warm
 
 
+def with_cvxpy(problem):
+    """Returns the seconds on Clarabel's own clock."""
+    statement, _ = expand(problem)
+    statement.solve(solver="CLARABEL")
+    return statement.solver_stats.solve_time
+
+
 def against_cvxpy(ours):
-    whole, inner, gaps = [], [], []
-    for problem, plan in ours.solved[::10]:
-        started = time.process_time()
-        statement, _ = expand(problem)
-        statement.solve(solver="CLARABEL")
-        whole.append(1e3 * (time.process_time() - started))
-        inner.append(1e3 * statement.solver_stats.solve_time)
-        gaps.append(np.abs(plan - solve_expanded(problem))[0].max())
-    rows = [
-        (
-            name,
-            f"{peer:.0f} / {ours.median:.1f} ms = {peer / ours.median:.0f}",
-            f"20: {verdict(peer > 20 * ours.median)}",
-        )
-        for name, peer in (("cvxpy over ours", np.median(whole)), ("Clarabel alone over ours", np.median(inner)))
-    ]
-    return [*rows, ("Gap in the first move's C_P", f"median {np.median(gaps):.0e}, largest {max(gaps):.0e}", "")]
+    solved = ours.solved[::10]
+    inner, whole = 1e3 * np.median([timed(with_cvxpy, problem) for problem, _ in solved], axis=0)
+    rows = [("Nine turbines, N_s = 20", "Median solve, ms", "Over ours")]
+    for name, median in (("Ours", ours.median), ("cvxpy", whole), ("Clarabel alone", inner)):
+        rows.append((name, f"{median:.1f}", f"{median / ours.median:.0f}"))
+    show(rows)
+    gaps = [np.abs(plan - solve_expanded(problem))[0].max() for problem, plan in solved]
+    print(f"Gap in the first move's C_P: median {np.median(gaps):.0e}, largest {max(gaps):.0e}\n")
 
 
-def speed():
-    nine = {samples: Timed(NINE, samples, 150) for samples in (0, 1, 5, 20, 100, 1000, 10_000)}
-    print_table([("Nine turbines, N_s = 20", "Measured", "Target"), *against_cvxpy(nine[20]), ("", "", "")], "")
-    rows = []
-    for samples, timed in nine.items():
-        goal = f"no more than at N_s = 20: {verdict(timed.median < 1.1 * nine[20].median)}" if samples > 20 else ""
-        rows.append(("9", str(samples), f"{timed.median:.2f}", f"{timed.worst:.1f}", goal))
-    for samples, steps in ((0, 150), (20, 5)):
-        timed = Timed(LARGE, samples, steps)
-        rows.append(
-            ("175", str(samples), f"{timed.median:.2f}", f"{timed.worst:.1f}", f"20: {verdict(timed.median < 20)}")
-        )
-    print_table([("Turbines", "N_s", "Median solve, ms", "Worst, ms", "Target"), *rows, ("",) * 5], "")
-
-
-def tables(seconds):
-    errors = boersma.experiments(SEEDS, seconds, lambda phase, done: None)
-    rmse = {case: np.sqrt(np.mean(error**2, axis=1)).mean() / 1e3 for case, error in errors.items()}
-    by_samples, by_deviation = ([rmse[case] for case in cases] for cases in (boersma.BY_SAMPLES, boersma.BY_DEVIATION))
-    default = rmse[boersma.DEFAULT]
-    rows = [
-        ("N_s 1, 5, 10, 15, 20", by_samples, f"falls: {verdict((np.diff(by_samples) < 0).all())}"),
-        ("sigma_v 0.1 to 0.6", by_deviation, f"rises: {verdict((np.diff(by_deviation) > 0).all())}"),
-        ("Default, noisy sensors", [default], f"at most N_s = 20: {verdict(default <= by_samples[-1])}"),
-    ]
-    rows = [(name, " ".join(f"{value:.1f}" for value in values), goal) for name, values, goal in rows]
-    print_table([(f"{SEEDS} seeds of {seconds} s", "RMSE, kW", "Target"), *rows], "")
+def main():
+    runs = {(9, samples): Timed(NINE, samples, 150) for samples in (0, 1, 5, 20, 100, 1000, 10_000)}
+    against_cvxpy(runs[9, 20])
+    runs |= {(175, samples): Timed(LARGE, samples, steps) for samples, steps in ((0, 150), (20, 5))}
+    rows = [(*map(str, case), f"{run.median:.2f}", f"{run.worst:.1f}") for case, run in runs.items()]
+    show([("Turbines", "N_s", "Median solve, ms", "Worst, ms"), *rows])
 
 
 if __name__ == "__main__":
-    speed()
-    tables(int(sys.argv[1]) if len(sys.argv) > 1 else SECONDS)
+    main()

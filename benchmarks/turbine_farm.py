@@ -1,10 +1,9 @@
 """The speed of turbine_farm, as simulated time over processor time, in turbulent wind that turns all the while."""
 
-import time
+from harness import show, timed
 
 import numpy as np
-from harness import make, print_table, verdict
-from support import plant_inputs
+from support import make, plant_inputs
 
 from windfmu.farm.builtin import builtin_farm, grid
 
@@ -23,19 +22,15 @@ def speed(farm, seconds, actuation):
         plant_inputs(farm, 10 + np.sin(k / 60), 270 + 0.1 * k, thrust=0.6, power=0.5 * farm.rated_power)
         for k in range(seconds)
     ]
-    started = time.process_time()
-    for inputs in steps:
-        plant.step(inputs)
-    return seconds / (time.process_time() - started)
+    return seconds / sum(timed(plant.step, inputs)[1] for inputs in steps)
 
 
 def main():
-    rows = [("Turbines", "Times real time, power", "Times real time, thrust", "Target")]
+    rows = [("Turbines", "Times real time, power", "Times real time, thrust")]
     for farm, seconds in CASES:
         speeds = [speed(farm, seconds, actuation) for actuation in ("power", "thrust")]
-        goal = f"100: {verdict(min(speeds) >= 100)}" if len(farm) == 80 else ""
-        rows.append((str(len(farm)), *(f"{value:.0f}" for value in speeds), goal))
-    print_table(rows, "")
+        rows.append((str(len(farm)), *(f"{value:.0f}" for value in speeds)))
+    show(rows)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,13 @@
-"""What the plants gain from the offsets of FLORIS's serial refine, beside FLORIS's own default model.
+"""What the plants gain from the offsets of FLORIS's serial refine, beside FLORIS's own default model."""
 
-With --row PLANT: the power of three turbines at 5 diameters, straight and with the first two at 20 deg.
-"""
-
-import argparse
-from contextlib import closing
+from harness import show
 
 import numpy as np
 from floris import FlorisModel
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
-from harness import make, print_table
-from support import plant_inputs
+from support import make, plant_inputs
 
-from windfmu.farm.builtin import builtin_farm, grid
+from windfmu.farm.builtin import builtin_farm
 
 WIND = 9.0
 PLANTS = {
@@ -40,19 +35,7 @@ def settled(name, settings, farm, turbulence, yaw):
     return straight[0] * len(farm), straight.sum(), steered.sum()
 
 
-def row(name, settings):
-    """The mean over 30 s, once the wakes have arrived."""
-    farm, rows = grid(1, 3, 630, 0, 126), [("Offset, deg", "Power, MW", "Sum, MW")]
-    with closing(make(name, farm, yaw_rate=2, **settings)) as plant:
-        plant.start(plant_inputs(farm, WIND))
-        for offset, seconds in ((0, 30), (20, 260)):
-            inputs = plant_inputs(farm, WIND, extra={"yaw_setpoint": np.array([offset, offset, 0.0])})
-            power = np.mean([plant.step(inputs).power / 1e6 for _ in range(seconds)][-30:], axis=0)
-            rows.append((str(offset), ", ".join(f"{value:.2f}" for value in power), f"{power.sum():.2f}"))
-    return rows
-
-
-def grids():
+def main():
     rows = [("Farm", "Turbulence", "Model", "Wake loss, %", "Gain, %", "At half the offsets, %")]
     for name in ("grid-9", "grid-16"):
         for turbulence in (0.06, 0.08):
@@ -65,15 +48,7 @@ def grids():
                 (free, straight, steered), (*_, half) = (settled(*plant, farm, turbulence, yaw * k) for k in (1, 0.5))
                 gains = (f"{100 * (power / straight - 1):+.1f}" for power in (steered, half))
                 rows.append((name, str(turbulence), label, f"{100 * (1 - straight / free):.1f}", *gains))
-    return rows
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--row", metavar="PLANT")
-    parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE", help="Settings of that plant")
-    options = parser.parse_args()
-    print_table(row(options.row, dict(text.split("=") for text in options.set)) if options.row else grids(), "")
+    show(rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A controller of your own.
 
-windfmu run --controller examples/04_own_controller.py
-windfmu build examples/04_own_controller.py
+scripts/windfmu run --controller examples/04_own_controller.py
+scripts/windfmu build examples/04_own_controller.py
 """
 
 from dataclasses import dataclass

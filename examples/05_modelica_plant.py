@@ -1,4 +1,4 @@
-"""Compile the Modelica plant, and let a controller FMU track a reference on it. Needs `pip install rumoca==0.9.13`."""
+"""Compile the Modelica plant, and let a controller FMU track a reference on it. docs/modelica.md says what to install."""
 
 import tempfile
 from pathlib import Path

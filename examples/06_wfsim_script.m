@@ -1,7 +1,7 @@
 % A WFSim script of your own, with a controller FMU in its loop. The three lines marked (*) are all that it adds.
 %
-%   windfmu build centralized_mpc
-%   WFSIM_HOME=/path/to/WFSim octave-cli --path "$(python -m adapters.octave)" examples/06_wfsim_script.m
+%   scripts/windfmu build centralized_mpc
+%   WFSIM_HOME=~/WFSim octave-cli --path "$(.venv/bin/python -m adapters.octave)" examples/06_wfsim_script.m
 %
 % It is written for WFSim's master. MATLAB runs it under a name that starts with a letter.
 

@@ -1,4 +1,4 @@
-"""A generator trips in a Modelica grid, with and without the farm's droop. Needs `pip install rumoca==0.9.13`."""
+"""A generator trips in a Modelica grid, with and without the farm's droop. It needs rumoca: see docs/modelica.md."""
 
 import tempfile
 from pathlib import Path
