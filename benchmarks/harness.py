@@ -21,10 +21,10 @@ from windfmu.cli.terminal import print_table
 DATA = Path(os.environ.get("WINDFMU_DATA") or ROOT.parent / "shared" / "data")
 REGD = "regulation/regd_tudelft.csv"
 ORIGINS = {
-    REGD: "It is published in github.com/TUDelft-DataDrivenControl/WFSim, at 29cbf39, as bin/mpc/P_reference.mat",
-    "wind/hycon_2h_2hz.csv": "It is published in github.com/NREL/hycon, at a068311, among the examples' inputs",
-    "layouts/hornsrev1.csv": "It is published in the package py_wake, as py_wake.examples.data.hornsrev1",
-    "layouts/london_array.csv": "It is published in github.com/DTUWindEnergy/OptiWindNet, as optiwindnet/data/London Array.yaml",
+    REGD: "github.com/TUDelft-DataDrivenControl/WFSim, at 29cbf39, as bin/mpc/P_reference.mat",
+    "wind/hycon_2h_2hz.csv": "github.com/NREL/hycon, at a068311, among the examples' inputs",
+    "layouts/hornsrev1.csv": "the package py_wake, among its examples' data",
+    "layouts/london_array.csv": "github.com/DTUWindEnergy/OptiWindNet, as optiwindnet/data/London Array.yaml",
 }
 SEEDS = {"type": lambda count: range(1, int(count) + 1), "default": range(1, 11), "metavar": "COUNT"}
 
@@ -33,8 +33,9 @@ def data_file(relative_path):
     """The path of a real input file. Where it is absent, the benchmark stops and says where to get it."""
     path = DATA / relative_path
     if not path.exists():
+        origin = f"Its data is published in {ORIGINS[relative_path]}.\n" if relative_path in ORIGINS else ""
         raise SystemExit(
-            f"This needs {path}, which is absent. {ORIGINS.get(relative_path, 'It is not published')}. "
+            f"This needs {path}, which is absent.\n{origin}"
             "docs/results.md describes the files, and WINDFMU_DATA names their folder."
         )
     return path

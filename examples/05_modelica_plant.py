@@ -1,4 +1,4 @@
-"""Compile the Modelica plant, and let a controller FMU track a reference on it. docs/modelica.md says what to install."""
+"""Compile the Modelica plant, and let a controller FMU track a reference on it. See docs/modelica.md for rumoca."""
 
 import tempfile
 from pathlib import Path
