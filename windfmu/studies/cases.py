@@ -37,11 +37,12 @@ class Case:
     packages: frozenset[str]
     code: str
     in_process: bool = False  # which gives the same result sooner, but lets a model's crash end its worker
+    series: tuple[str, ...] = ()  # signals that the outcome holds beside the metrics
 
     @property
     def fingerprint(self) -> str:
         """Equal for cases that give the same result."""
-        text = json.dumps([self.code, self.document], sort_keys=True, default=str)
+        text = json.dumps([self.code, self.document, *self.series], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
@@ -125,7 +126,8 @@ def run_case(case: Case, files: Mapping[str, bytes]) -> Row:
             _check_code(case)
     except Exception as error:
         return failure(error)
-    return result.metrics | {"warnings": " ".join(result.warnings), "error": ""}
+    series = {"series": {name: result[name].tolist() for name in case.series}} if case.series else {}
+    return result.metrics | series | {"warnings": " ".join(result.warnings), "error": ""}
 
 
 def _check_code(case: Case) -> None:

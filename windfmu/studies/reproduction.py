@@ -1,7 +1,7 @@
 """Rerunning the papers' experiments."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from windfmu.files import replacing
 from windfmu.report.page import Section, write_page
 from windfmu.results.plots import plot_style
 from windfmu.runner import collected_warnings
+from windfmu.studies.papers.vandescheur import Setup
 
 PAPERS = ("boersma", "vandescheur", "mark", "guo", "shapiro")
 
@@ -21,25 +22,36 @@ def check_papers(papers: Sequence[str]) -> None:
             raise unknown_name("paper", paper, PAPERS)
 
 
-def reproduce(papers: Sequence[str], out: Path, progress: Progress) -> Iterator[str]:
-    """Yield each paper's tables as Markdown. `out` gets them all, and a report with the plots, as they come."""
+def reproduce(papers: Sequence[str], out: Path, progress: Progress, setup: Setup | None = None) -> Iterator[str]:
+    """Yield each paper's tables as Markdown. `out` gets them all with their pictures, and a report, as they come."""
     everything: list[Section] = []
-    texts = []
+    pages = []
     with plot_style(), collected_warnings():  # lulls and the like are part of the experiments
         for paper in dict.fromkeys(papers):
             module = import_module(f"windfmu.studies.papers.{paper}")
-            sections = module.reproduce(progress)
+            own = {"setup": setup or Setup(out / "runs")} if paper == "vandescheur" else {}
+            sections = module.reproduce(progress, **own)
             everything += [Section(module.TITLE, major=True), *sections]
-            texts.append(_markdown(module.TITLE, sections))
+            pages.append(_markdown(module.TITLE, sections, _save_pictures(out, paper, sections)))
             write_page(out / "report.html", "The papers, reproduced", "Published figures beside ours.", everything)
             with replacing(out / "tables.md") as draft:
-                draft.write_text("\n".join(texts), encoding="utf-8")
-            yield texts[-1]
+                draft.write_text("\n".join(pages), encoding="utf-8")
+            yield _markdown(module.TITLE, sections, {})
 
 
-def _markdown(title: str, sections: Sequence[Section]) -> str:
+def _save_pictures(out: Path, paper: str, sections: Sequence[Section]) -> dict[str, str]:
+    """The file of each section's plot, by its title and counted from `out`."""
+    figures = {section.title: section.figure for section in sections if section.figure}
+    files = {title: f"pictures/{paper}-{number}.png" for number, title in enumerate(figures, 1)}
+    for title, figure in figures.items():
+        with replacing(out / files[title]) as draft:
+            figure.savefig(draft, format="png", dpi=100)
+    return files
+
+
+def _markdown(title: str, sections: Sequence[Section], pictures: Mapping[str, str]) -> str:
     blocks = [f"## {title}"]
-    for section in (section for section in sections if section.rows or not section.figure):
+    for section in (section for section in sections if section.rows or not section.figure or pictures):
         blocks += [f"### {section.title}", *([textwrap.fill(section.text, 118)] if section.text else [])]
         if section.rows:
             rows = [section.header or [""] * len(section.rows[0]), *section.rows]
@@ -47,4 +59,6 @@ def _markdown(title: str, sections: Sequence[Section]) -> str:
             rows.insert(1, ["-" * max(width, 1) for width in widths])
             lines = (" | ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)) for row in rows)
             blocks.append("\n".join(f"| {line} |" for line in lines))
+        if section.title in pictures:
+            blocks.append(f"![{section.title}]({pictures[section.title]})")
     return "\n\n".join(blocks) + "\n"

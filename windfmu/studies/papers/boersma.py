@@ -19,7 +19,7 @@ TITLE = "Boersma, Doekemeijer, Keviczky and van Wingerden (2019): stochastic MPC
 TABLE_II = {1: 0.5656, 5: 0.5181, 10: 0.5103, 15: 0.5087, 20: 0.5082}  # N_s: MW, at sigma_v = 0.3
 TABLE_III = {0.1: 0.4736, 0.2: 0.4872, 0.3: 0.5103, 0.4: 0.5434, 0.5: 0.5908, 0.6: 1.2517}  # sigma_v: MW, at N_s = 10
 _PUBLISHED_TRUE_WIND = 0.4463  # MW
-_SEEDS, _DURATION = 8, 400
+_SEEDS, _DURATION = 8, 850
 
 
 class Case(NamedTuple):

@@ -11,7 +11,7 @@ from windfmu.arrays import Floats
 from windfmu.cosim.system import Progress
 from windfmu.report.page import Section
 from windfmu.results.fatigue import load_metrics
-from windfmu.results.plots import new_figure, time_axes
+from windfmu.results.plots import new_figure
 from windfmu.runner import run_scenario
 from windfmu.scenario.loading import load_scenario
 
@@ -85,6 +85,8 @@ def reproduce(progress: Progress, seeds: int = _SEEDS, duration: int = _DURATION
     for case, published in zip(CASES[1:], [*_PUBLISHED, None], strict=True):
         theirs = [f"{x:.1f} %" for x in published] if published else ["-"] * 3
         table.append([case.label, *_paired(theirs, (f"{x:.1f} %" for x in percent[case]))])
+    for row, case in zip(table, CASES, strict=True):
+        row.append(f"{mean[case][-1] / 1e6:.3f}")
     tracking, tower = np.array([percent[case][:2] for case in BY_WEIGHT]).T
     trend = (
         f"With each rise of r, the published J_p rises and J_t falls. Our J_p {_verb((np.diff(tracking) > 0).all())}, "
@@ -96,17 +98,23 @@ def reproduce(progress: Progress, seeds: int = _SEEDS, duration: int = _DURATION
             f"Means over {seeds} seeds of {duration} s on turbine_farm; the paper has one run of SimWindFarm. {trend} "
             f"Our scheduler's J_p is {mean[SCHEDULER][0] / _PUBLISHED_SCHEDULER[0]:.1f} times the published one: in "
             "our wakes the farm often cannot give 15 MW at all. Eq. 12 knows nothing of that, so the paper's "
-            "formulation gains less here than in the paper. The default limits each setpoint to the available power.",
-            ("Controller", *_paired((f"{x} published" for x in ("J_p", "J_t", "J_s")), ("ours",) * 3)),
+            "formulation gains less here than in the paper. The default limits each setpoint to the available power. "
+            "J_p, J_t and J_s are the paper's measures of tracking, tower load and shaft load. J_p compares each "
+            "turbine with its own setpoint, so capping the setpoints lowers it and gives the grid nothing. The RMSE "
+            "compares the farm with the reference.",
+            (
+                "Controller",
+                *_paired((f"{x} published" for x in ("J_p", "J_t", "J_s")), ("ours",) * 3),
+                "Our farm RMSE (MW)",
+            ),
             table,
         ),
         Section(
-            "Beyond the paper: damage-equivalent loads, and the farm's error",
-            "J_p compares each turbine with its own setpoint. The RMSE compares the farm with the reference.",
-            ("Controller", "Tower (MN m)", "Shaft (MN m)", "Farm RMSE (MW)"),
-            [[case.label, *(f"{x / 1e6:.3f}" for x in mean[case][3:])] for case in CASES],
+            "Beyond the paper: damage-equivalent loads",
+            header=("Controller", "Tower (MN m)", "Shaft (MN m)"),
+            rows=[[case.label, *(f"{x / 1e6:.3f}" for x in mean[case][3:5])] for case in CASES],
         ),
-        *(_power_plot(case, power[case]) for case in (SCHEDULER, PROPORTIONAL, BY_WEIGHT[1], DEFAULT)),
+        _power_plot({case: power[case] for case in (SCHEDULER, PROPORTIONAL, BY_WEIGHT[1], DEFAULT)}),
     ]
 
 
@@ -118,10 +126,12 @@ def _verb(holds: Any) -> str:
     return "does so too" if holds else "does not"
 
 
-def _power_plot(case: Case, power: Floats) -> Section:
-    figure = new_figure(2.4)
-    axes = time_axes(figure, "Power (MW)")
-    axes.plot(power / 1e6, linewidth=0.8, label=[f"Turbine {i + 1}" for i in range(power.shape[1])])
-    axes.set_ylim(0, 5.5)
-    figure.legend(loc="outside upper center", ncols=power.shape[1])
-    return Section(f"Figure 2: each turbine's power under {case.label}", figure=figure)
+def _power_plot(powers: dict[Case, Floats]) -> Section:
+    figure = new_figure(6.4)
+    panels = figure.subplots(len(powers), sharex=True)
+    for axes, (case, power) in zip(panels, powers.items(), strict=True):
+        lines = axes.plot(power / 1e6, linewidth=0.8)
+        axes.set(ylim=(0, 5.5), ylabel="Power (MW)", title=case.label)
+    panels[-1].set_xlabel("Time (s)")
+    figure.legend(lines, [f"Turbine {i + 1}" for i in range(len(lines))], loc="outside upper center", ncols=len(lines))
+    return Section("Figure 2: each turbine's power, for the first seed", figure=figure)

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +11,24 @@ from matplotlib.figure import Figure
 
 from windfmu.arrays import Floats
 from windfmu.cosim.system import Progress
+from windfmu.errors import SimulationError
 from windfmu.report.page import Section
 from windfmu.results.plots import new_figure, time_axes
-from windfmu.runner import run
+from windfmu.scenario.loading import Scenario, load_scenario
+from windfmu.studies.cases import Luggage
+from windfmu.studies.sweeping import run_planned
+from windfmu.studies.tables import Row
 
 TITLE = "van de Scheur (2020): centralized and distributed MPC"
 
+THESIS = {"linearization": "fixed", "feedback_gain": 1, "identify_response": False}
+"""The settings that undo our departures from the thesis's controller."""
 _TURBULENCE = 0.1
-_GAINS = {  # Table 4-1
+GAINS = {  # Table 4-1, which tunes them to WFSim
     "tracking-10": {"c_w": 0.68, "c_vv": 1.0, "c_vct": 1.0, "c_va": 0.9, "c_pv": 1.0, "c_pct": 1.1},
     "tracking-64": {"c_w": 0.31, "c_vv": 0.1, "c_vct": 0.6, "c_va": 0.8, "c_pv": 0.9, "c_pct": 1.1},
 }
-_GAINS["surge-10"] = _GAINS["tracking-10"]
+GAINS["surge-10"] = GAINS["tracking-10"]
 
 
 class Law(NamedTuple):
@@ -40,11 +48,21 @@ class Case(NamedTuple):
     turbulence: float = 0.0
 
 
+class Setup(NamedTuple):
+    """What is run, and where. The last three are as for a sweep."""
+
+    journal: Path  # a folder
+    regulation: str | None = None
+    everything: bool = False  # the slow cases too
+    workers: int | None = None
+    scheduler: str | None = None
+    serial: bool = True
+
+
 class Outcome(NamedTuple):
     rmse: float  # MW
     energy: float  # MJ above greedy
     solve_time: float  # s
-    duration: float
     time: Floats
     power: Floats  # MW
     reference: Floats
@@ -78,14 +96,8 @@ TABLE_4_14: dict[Law, float | None] = {  # MJ
     BASELINE: 105,
     DEFAULT: None,
 }
-# The agents run one after another here, which makes these runs the slowest by far. Seconds simulated on frandsen:
-_SHORTENED = {
-    Case(NJDC[310], "tracking-10", 0.2): 200,
-    Case(NJDC[310], "tracking-10", 0.3): 200,
-    Case(NJDC[160], "tracking-64"): 200,
-    Case(NJDC[310], "tracking-64"): 30,
-    Case(MJDC[160], "tracking-64"): 80,
-}
+# The agents run one after another here, so these three take longer than all the others together.
+SLOW = {Case(law, "tracking-64") for law in (*NJDC.values(), MJDC[160])}
 
 
 def _tracking(law: Law) -> list[Case]:
@@ -100,69 +112,83 @@ def _surge(law: Law) -> Case:
     return Case(law, "surge-10", 0.3)
 
 
-def experiment(case: Case, plant: str, duration: float | None = None) -> Outcome:
-    law = case.law
-    own: dict[str, Any] = {"variant": law.variant} if law.variant else {}
-    if law.horizon:
-        own |= {"horizon": law.horizon, "r": case.r, "linearization": "fixed", "feedback_gain": 1}
-        own |= _GAINS[case.scenario] if plant == "wfsim" else {}  # they were tuned to WFSim
-    settings = {"reference.amplitude": case.amplitude, "wind.turbulence_intensity": case.turbulence}
-    settings |= {f"controller.{name}": value for name, value in own.items()}
-    result = run(case.scenario, controller=law.controller, plant=plant, duration=duration, settings=settings)
-    metrics = result.metrics
-    return Outcome(
-        metrics["rmse"] / 1e6,
-        metrics["energy_above_greedy"] / 1e6,
-        float(np.mean(result["solve_time_parallel" if law.variant else "solve_time"][1:])),
-        metrics["duration"],
-        result["time"],
-        result["farm_power"] / 1e6,
-        result["power_reference"] / 1e6,
-    )
-
-
 def cases() -> list[Case]:
     tracking = [case for law in TABLE_4_12 for case in _tracking(law)]
     return [*tracking, *map(_turbulent, TABLE_4_13), *map(_surge, TABLE_4_14)]
 
 
-def reproduce(progress: Progress) -> list[Section]:
-    plant = "wfsim" if os.environ.get("WFSIM_HOME") else "frandsen"
-    outcomes: dict[Case, Outcome] = {}
-    for case in cases():
-        progress(f"van de Scheur, on {plant}", len(outcomes) / len(cases()))
-        outcomes[case] = experiment(case, plant, _SHORTENED.get(case) if plant == "frandsen" else None)
-    return sections(outcomes, plant)
+def scenario(case: Case, wfsim_home: str, regulation: str | None) -> Scenario:
+    """The whole run of a case, on WFSim or without a `wfsim_home` on frandsen."""
+    law = case.law
+    own: dict[str, Any] = {"variant": law.variant} if law.variant else {}
+    if law.horizon:
+        own |= THESIS | {"horizon": law.horizon, "r": case.r} | (GAINS[case.scenario] if wfsim_home else {})
+    settings: dict[str, Any] = {"reference.amplitude": case.amplitude, "wind.turbulence_intensity": case.turbulence}
+    settings |= {f"controller.{name}": value for name, value in own.items()}
+    return load_scenario(
+        case.scenario,
+        controller=law.controller,
+        plant="wfsim" if wfsim_home else "frandsen",
+        regulation=None if case.scenario == "surge-10" else regulation,
+        settings=settings | ({"plant.home": wfsim_home} if wfsim_home else {}),
+    )
 
 
-def sections(outcomes: Mapping[Case, Outcome], plant: str) -> list[Section]:
+def experiments(chosen: list[Case], wfsim_home: str, setup: Setup, progress: Progress) -> dict[Case, Outcome]:
+    """Run the cases as a sweep does, so that they spread over processors and resume after an interruption."""
+    luggage, planned = Luggage(), list[tuple[Row, Any]]()
+    for case in chosen:
+        packed = luggage.pack(scenario(case, wfsim_home, setup.regulation))
+        series = ("solve_time_parallel" if case.law.variant else "solve_time", "time", "farm_power", "power_reference")
+        values = case._asdict() | {"law": case.law.label}
+        planned.append((values, replace(packed, in_process=True, series=series)))
+    rows, _ = run_planned(planned, luggage, setup.journal, setup.workers, setup.scheduler, setup.serial, progress)
+    return dict(zip(chosen, map(_outcome, rows), strict=True))
+
+
+def _outcome(row: Row) -> Outcome:
+    if row["error"]:
+        raise SimulationError(f"{row['law']} failed on {row['scenario']}: {row['error']}")
+    solve_time, time, power, reference = map(np.array, row["series"].values())
+    rmse, energy = row["rmse"] / 1e6, row["energy_above_greedy"] / 1e6
+    return Outcome(rmse, energy, float(solve_time[1:].mean()), time, power / 1e6, reference / 1e6)
+
+
+def reproduce(progress: Progress, setup: Setup) -> list[Section]:
+    home = os.environ.get("WFSIM_HOME", "")
+    chosen = [case for case in cases() if setup.everything or case not in SLOW]
+    outcomes = experiments(chosen, home, setup, lambda phase, done: progress(f"van de Scheur, {phase}", done))
+    return sections(outcomes, bool(home), setup.regulation)
+
+
+def sections(outcomes: Mapping[Case, Outcome], on_wfsim: bool, regulation: str | None) -> list[Section]:
+    """A case without an outcome is marked as not run, and is not judged."""
     where = (
         "Run on the WFSim in WFSIM_HOME, of which commit 29bef51 is the thesis's plant, with the gains of Table 4-1. "
         "For 64 turbines the mesh is the adapter's own."
-        if plant == "wfsim"
+        if on_wfsim
         else "Run on frandsen, because WFSIM_HOME is not set. The thesis ran on WFSim, which gives far more power and "
         "suits its fixed linear model better, so neither the values nor the order of the controllers carry over."
     )
+    signal = f"from {Path(regulation).name}" if regulation else "synthetic"
     errors, times, missed = [], [], []
     for law, published in TABLE_4_12.items():
-        ours = [outcomes[case] for case in _tracking(law)]
-        cells = [
-            _beside(value, f"{each.rmse:.4f}" + (f" (first {each.duration:g} s)" if each.duration < 900 else ""))
-            for value, each in zip(published[:3], ours, strict=True)
-        ]
-        errors.append([law.label, *cells])
-        timed = zip(published[3:], ours[::2], strict=True)
-        times.append([law.label, *(_beside(value, f"{each.solve_time:.4f}") for value, each in timed)])
-        if any(value and round(each.rmse, 3) > value for value, each in zip(published[:3], ours, strict=True)):
+        ours = [outcomes.get(case) for case in _tracking(law)]
+        pairs, timed = list(zip(published[:3], ours, strict=True)), zip(published[3:], ours[::2], strict=True)
+        errors.append([law.label, *(_beside(value, f"{each.rmse:.4f}" if each else "") for value, each in pairs)])
+        times.append([law.label, *(_beside(value, f"{each.solve_time:.4f}" if each else "") for value, each in timed)])
+        if any(value and each and round(each.rmse, 3) > value for value, each in pairs):
             missed.append(law.label)
+    left_out = " Those marked as not run need --all, and are not judged." * (len(outcomes) < len(cases()))
     rough = {r: outcomes[_turbulent(r)].rmse for r in TABLE_4_13}
     surges = {law: outcomes[_surge(law)] for law in TABLE_4_14}
     short = [law.label for law, value in TABLE_4_14.items() if value and round(surges[law].energy) < value]
+    unequal = "" if on_wfsim else " On frandsen the distributed controllers store wind only because they stop early."
     return [
         Section(
             "Table 4-12: RMSE in MW, published / ours",
-            f"{where} The signal is synthetic, and the thesis's is RegD. The baseline is Boersma's controller, here "
-            f"stochastic_mpc. {_verdict(missed)}",
+            f"{where} Every run lasts the thesis's 900 s. The signal is {signal}, and the thesis's is RegD. The "
+            f"baseline is Boersma's controller, here stochastic_mpc.{left_out} {_verdict(missed)}",
             ["Controller", "10 turbines, gamma 0.2", "10 turbines, gamma 0.3", "64 turbines, gamma 0.2"],
             errors,
             _plot({law.label: outcomes[_tracking(law)[1]] for law in (CENTRAL[160], BASELINE, DEFAULT)}),
@@ -182,7 +208,8 @@ def sections(outcomes: Mapping[Case, Outcome], plant: str) -> list[Section]:
         ),
         Section(
             "Table 4-14: MJ above greedy power after the surge, published / ours",
-            f"The thesis does not say how it filters the step. Ours rises with a lag of 5 s. {_verdict(short)}",
+            f"The thesis does not say how it filters the step. Ours rises with a lag of 5 s.{unequal} "
+            f"{_verdict(short)}",
             ["Controller", "Energy"],
             [[law.label, _beside(value, f"{surges[law].energy:.0f}")] for law, value in TABLE_4_14.items()],
             _plot({law.label: surges[law] for law in (*CENTRAL.values(), BASELINE, DEFAULT)}),
@@ -191,12 +218,12 @@ def sections(outcomes: Mapping[Case, Outcome], plant: str) -> list[Section]:
 
 
 def _beside(published: float | None, ours: str) -> str:
-    return f"{'-' if published is None else f'{published:g}'} / {ours}"
+    return f"{'-' if published is None else f'{published:g}'} / {ours or 'not run'}"
 
 
 def _verdict(missed: Iterable[str]) -> str:
     names = "; ".join(missed)
-    return f"A published figure is not met by: {names}." if names else "Every published figure is met."
+    return f"A published figure is not met by: {names}." if names else "Every run meets its published figure."
 
 
 def _plot(outcomes: Mapping[str, Outcome]) -> Figure:
