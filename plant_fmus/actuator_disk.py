@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST, induction_from_thrust, local_from_thrust, thrust_from_local
-from windfmu.farm.wakes import Wakes, all_wakes, turn
+from windfmu.farm.wakes import jensen_wakes, turn
 from windfmu.model import Plant, PlantInputs, PlantOutputs, PlantSettings, State, setting
 from windfmu.physics.disk import disk_power, lag_pole, thrust_force
 from windfmu.physics.gusts import gusty, next_gusts
@@ -48,10 +47,6 @@ class ActuatorDisk(Plant[ActuatorDiskSettings]):
     settings_class = ActuatorDiskSettings
     state: ActuatorDiskState
 
-    def __init__(self, farm: Farm, settings: ActuatorDiskSettings | None = None) -> None:
-        super().__init__(farm, settings)
-        self._built: tuple[float, Wakes] | None = None
-
     def start(self, inputs: PlantInputs) -> PlantOutputs:
         random = np.random.default_rng(self.settings.seed)
         gusts = random.standard_normal(len(self.farm))
@@ -75,13 +70,9 @@ class ActuatorDisk(Plant[ActuatorDiskSettings]):
 
     def _inflow(self, free: float, direction: float, gusts: Floats) -> Floats:
         """Jensen's top-hat wakes, summed in squares, of turbines that run greedily in the free wind."""
-        farm, expansion, direction = self.farm, self.settings.wake_expansion, round(direction, 1)
-        if self._built is None or self._built[0] != direction:
-            self._built = (direction, all_wakes(farm, direction, expansion))
-        source, target, distance, share = self._built[1]
+        source, target, _, strength = jensen_wakes(self.farm, direction, self.settings.wake_expansion, None, decimals=1)
         induction = induction_from_thrust(np.minimum(BETZ_THRUST, self.disks.ceiling(free)))
-        deficits = share * 2 * induction[source] / (1 + 2 * expansion * distance / farm.diameter[source]) ** 2
-        deficit = np.sqrt(np.bincount(target, deficits**2, len(farm)))
+        deficit = np.sqrt(np.bincount(target, (2 * induction[source] * strength) ** 2, len(self.farm)))
         return gusty(free * np.maximum(1 - deficit, 0.0), gusts, self.settings.turbulence_intensity)
 
     def _measure(self) -> PlantOutputs:

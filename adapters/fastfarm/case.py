@@ -10,6 +10,7 @@ from adapters.fastfarm.programs import rosco_file
 from adapters.fastfarm.settings import FastFarmSettings
 from adapters.fastfarm.turbine import write_turbine
 from adapters.fastfarm.turbulence import BOTTOM, TOP, turbulence_box
+from adapters.fastfarm.wiring import turbine_rows
 from windfmu.errors import UserError
 from windfmu.farm import Farm, Turbine
 from windfmu.farm.wakes import wind_frame
@@ -65,8 +66,8 @@ def write_case(
     case.set(f_c=2.56 * speed / _NREL.diameter, WrDisDT="DEFAULT", NOutRadii=0, NOutDist=0)
 
     turbine = quoted(write_turbine(folder, settings.turbine_model, step, speed, farm.air_density, yawing))
-    first = case.find("NumTurbines") + 3
-    case.lines[first : first + int(case.number("NumTurbines"))] = [
+    rows = turbine_rows(case)
+    case.lines[rows.start : rows.stop] = [
         f"{east:.3f} {north:.3f} 0 {turbine} {east - ahead * _FINE:.3f} {north - 6 * _FINE:.3f} {BOTTOM + 1}"
         + f" {_FINE}" * 3
         for east, north in zip(x, y, strict=True)

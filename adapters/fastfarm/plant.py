@@ -9,11 +9,11 @@ import numpy as np
 
 from adapters.fastfarm.case import scale_of, write_case
 from adapters.fastfarm.deck import Deck
+from adapters.fastfarm.process import MEASURED, FastFarmProcess
 from adapters.fastfarm.programs import find_fastfarm, findings, rosco_library
 from adapters.fastfarm.progress import Progress
-from adapters.fastfarm.record import Record
-from adapters.fastfarm.session import MEASURED, Session
 from adapters.fastfarm.settings import FastFarmSettings
+from adapters.fastfarm.stored_run import StoredRun
 from adapters.fastfarm.wiring import check_case, check_yaw
 from windfmu.arrays import Bools, Floats
 from windfmu.errors import SimulationError
@@ -22,7 +22,7 @@ from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.farm.wakes import all_wakes, turn
 from windfmu.model import Plant, PlantInputs, PlantOutputs
 from windfmu.model.yaw_drive import drive_yaw, facing
-from windfmu.physics.disk import thrust_force
+from windfmu.physics.disk import thrust_from_force
 from windfmu.physics.rotor_control import FEATHERED, steady_power
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 _WAKE_SPEED = 0.7  # of the free wind
 _ROTOR_SETTLING = 40.0  # s
 _SIMILARITY = {"power": 2, "thrust": 2, "rotor_speed": -1, "shaft_torque": 3, "tower_moment": 3}  # powers of the scale
-_NOT_PHYSICAL = {
+_NOT_PHYSICAL = {  # settings that leave a flat-out run as it is
     "actuation",
     "yaw_rate",
     "initial_thrust_coefficient",
@@ -61,8 +61,8 @@ class FastFarm(Plant[FastFarmSettings]):
     optional_outputs = ("rotor_speed", "pitch", "shaft_torque", "tower_moment")
     extra_inputs, extra_outputs = ("yaw_setpoint",), ("yaw",)
     restorable = False
-    _session: Session | None = None
-    _record: Record | None = None
+    _process: FastFarmProcess | None = None
+    _stored: StoredRun | None = None
     _yaw: Floats
 
     @classmethod
@@ -77,23 +77,23 @@ class FastFarm(Plant[FastFarmSettings]):
         return findings()
 
     def close(self) -> None:
-        session, self._session = self._session, None
-        if session:
-            session.close()
-        if self._record:
-            self._record.save()
+        process, self._process = self._process, None
+        if process:
+            process.close()
+        if self._stored:
+            self._stored.save()
 
     def start(self, inputs: PlantInputs) -> PlantOutputs:
         self.close()
         farm, settings = self.farm, self.settings
         self._wind = speed, direction = inputs.free_wind_speed, inputs.wind_direction
         self._scale, self._warned = 1.0 if settings.input_file else scale_of(farm), False
-        self._record, self._past = None, list[Floats]()
+        self._stored, self._past = None, list[Floats]()
         self._yaw, self._turned = np.zeros(len(farm)), np.zeros(len(farm), dtype=bool)
         if settings.cache and not settings.output_folder:
             facts = [farm.to_dict(), settings.model_dump(exclude=_NOT_PHYSICAL), self._wind]
             source = Path(settings.input_file) if settings.input_file else rosco_library()
-            self._record = Record(facts, [find_fastfarm(), source])
+            self._stored = StoredRun(facts, [find_fastfarm(), source])
         self._flat_out, self._launched = True, False
         self._now = self._outputs(self._advance(None))
 
@@ -107,7 +107,7 @@ class FastFarm(Plant[FastFarmSettings]):
 
     def step(self, inputs: PlantInputs) -> PlantOutputs:
         self._mind_the_wind(inputs)
-        turn = self._turn_rotors(inputs)
+        yaw_change = self._turn_rotors(inputs)
         actuation, pitch, torque = self.settings.actuation, inputs.pitch_setpoint, inputs.torque_setpoint
         if actuation == "pitch_torque" and pitch is not None and torque is not None:
             orders = self._orders(inputs.available, np.inf, np.minimum(torque, self.farm.each("max_torque")), pitch)
@@ -115,7 +115,7 @@ class FastFarm(Plant[FastFarmSettings]):
             orders = self._orders(inputs.available, self._power_for(inputs.thrust_coefficient_setpoint))
         else:
             orders = self._orders(inputs.available, inputs.power_setpoint)
-        orders[:, 3] = np.where(turn, turn, np.nan)
+        orders[:, 3] = np.where(yaw_change, yaw_change, np.nan)
         self._now = self._outputs(self._advance(orders))
         return self._now
 
@@ -129,11 +129,11 @@ class FastFarm(Plant[FastFarmSettings]):
         elif yaw.any() and not self._turned.any():
             if settings.turbine_model == "quick":
                 log.warning("The quick turbine loses too much power in yaw. Steer with plant.turbine_model = full.")
-            if self._session:
-                self._session.close()
-                self._session, self._launched = None, False
-        turn, self._yaw, self._turned = yaw - self._yaw, yaw, self._turned | (yaw != 0)
-        return turn
+            if self._process:
+                self._process.close()
+                self._process, self._launched = None, False
+        change, self._yaw, self._turned = yaw - self._yaw, yaw, self._turned | (yaw != 0)
+        return change
 
     def _mind_the_wind(self, inputs: PlantInputs) -> None:
         speed, direction = self._wind
@@ -159,27 +159,27 @@ class FastFarm(Plant[FastFarmSettings]):
     def _orders(
         self, available: Bools, power: Floats | float, torque: Floats | float = np.nan, pitch: Floats | float = np.nan
     ) -> Floats:
-        """For `Session.order`, at FAST.Farm's scale, with no turn."""
+        """For `FastFarmProcess.order`, at FAST.Farm's scale, with no turn."""
         limit = np.where(power >= self.farm.rated_power, np.nan, power / self._scale**2)
         torque, pitch = np.where(available, torque / self._scale**3, 0.0), np.where(available, pitch, FEATHERED)
         return np.column_stack([limit, torque, pitch, np.full(len(limit), np.nan)])
 
     def _advance(self, orders: Floats | None) -> Floats:
-        """The measurements after one more period, or at time 0. FAST.Farm starts only when the record cannot say."""
+        """The measurements after one more period, or at time 0. FAST.Farm starts only if the stored run lacks them."""
         self._flat_out &= orders is None or bool(np.isnan(orders).all())
-        rows = self._record.rows if self._record and self._flat_out else None
+        rows = self._stored.rows if self._stored and self._flat_out else None
         self._past += [] if orders is None else [orders]
-        if self._session is None and rows is not None and len(self._past) < len(rows):
+        if self._process is None and rows is not None and len(self._past) < len(rows):
             return rows[len(self._past)]
-        session = self._session or self._catch_up()
+        process = self._process or self._catch_up()
         if orders is not None:
-            session.order(orders)
-        values = self._measure(session)
+            process.order(orders)
+        values = self._measure(process)
         if rows is not None and len(self._past) == len(rows):
             rows.append(values)
         return values
 
-    def _catch_up(self) -> Session:
+    def _catch_up(self) -> FastFarmProcess:
         """Start FAST.Farm, and run the periods that were replayed, or were run with fixed nacelles."""
         if self._launched:
             raise SimulationError("FAST.Farm has ended. Open the plant again.")
@@ -191,24 +191,24 @@ class FastFarm(Plant[FastFarmSettings]):
             return Path(own).absolute() if own else write_case(folder, farm, settings, *self._wind, yawing)
 
         types = list(farm.turbines) if settings.input_file else [Turbine()] * len(farm)
-        session = self._session = Session(case, types, settings.period / self._scale, settings)
+        process = self._process = FastFarmProcess(case, types, settings.period / self._scale, settings)
         for period in range(periods):
             progress(f"developing the wakes, {period * settings.period:.0f} of {periods * settings.period:.0f} s")
             if period:
-                session.order(self._past[period - 1])
-            power, record = self._measure(session)[0], self._record
-            if record and not yawing and not np.allclose(power, record.rows[period][0], rtol=0.01, atol=1e3):
-                record.discard()
+                process.order(self._past[period - 1])
+            power, stored = self._measure(process)[0], self._stored
+            if stored and not yawing and not np.allclose(power, stored.rows[period][0], rtol=0.01, atol=1e3):
+                stored.discard()
                 self.close()
                 raise SimulationError(
                     "FAST.Farm no longer gives its stored greedy run, so one of its inputs has changed. That run is "
                     "now dropped: run again. plant.cache = false never stores one."
                 )
-        return session
+        return process
 
-    def _measure(self, session: Session) -> Floats:
+    def _measure(self, process: FastFarmProcess) -> Floats:
         try:
-            return session.measure()
+            return process.measure()
         except BaseException:
             self.close()
             raise
@@ -216,5 +216,5 @@ class FastFarm(Plant[FastFarmSettings]):
     def _outputs(self, values: Floats) -> PlantOutputs:
         now = {name: row * self._scale ** _SIMILARITY.get(name, 0) for name, row in zip(MEASURED, values, strict=True)}
         now["wind_speed"] = np.maximum(now["wind_speed"], 0.0)
-        unit_thrust = thrust_force(self.farm, np.maximum(now["wind_speed"], 1.0), np.ones(len(self.farm)))
-        return PlantOutputs(**now, thrust_coefficient=now["thrust"] / unit_thrust, extra={"yaw": self._yaw.copy()})
+        coefficient = thrust_from_force(self.farm, now["wind_speed"], now["thrust"])
+        return PlantOutputs(**now, thrust_coefficient=coefficient, extra={"yaw": self._yaw.copy()})

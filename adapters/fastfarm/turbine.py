@@ -9,11 +9,11 @@ import numpy as np
 from adapters.fastfarm.deck import Deck, entries
 from adapters.fastfarm.programs import rosco_file, rosco_library
 from windfmu.farm import Farm, Turbine
+from windfmu.farm.nrel_5mw import GEAR_RATIO, GENERATOR_INERTIA, ROTOR_INERTIA, TOWER_HEIGHT
 from windfmu.physics.rotor_control import FEATHERED, MIN_PITCH, pitch_and_torque, scheduled_speed
 
 _DECK = "Examples/Test_Cases/NREL-5MW"
 _LONGEST_STEP = {"quick": 0.05, "full": 0.02}  # s
-_GEAR_RATIO, _GENERATOR_INERTIA, _TOWER_HEIGHT = 97.0, 534.116, 87.6
 _IDLING = 0.2  # tip speed ratio
 _NEVER = 1e9  # s; the deck's manoeuvres would start at 9999.9 s
 
@@ -69,9 +69,9 @@ def _rigid_structure(rpm: float, pitch: float, yawing: bool) -> str:
         entries(GenDOF=True, YawDOF=yawing),
         entries(Azimuth=0, BlPitch=pitch, RotSpeed=rpm, NacYaw=0, PtfmPitch=0),
         entries(NumBl=3, TipRad=nrel.diameter / 2, HubRad=1.5, PreCone=0, OverHang=-5, ShftTilt=0)
-        + entries(Twr2Shft=nrel.hub_height - _TOWER_HEIGHT, TowerHt=_TOWER_HEIGHT),
-        entries(RotIner=nrel.inertia - _GEAR_RATIO**2 * _GENERATOR_INERTIA, GenIner=_GENERATOR_INERTIA),
-        entries(GBoxRatio=_GEAR_RATIO),
+        + entries(Twr2Shft=nrel.hub_height - TOWER_HEIGHT, TowerHt=TOWER_HEIGHT),
+        entries(RotIner=ROTOR_INERTIA, GenIner=GENERATOR_INERTIA),
+        entries(GBoxRatio=GEAR_RATIO),
     )
 
 

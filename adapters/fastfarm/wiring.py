@@ -52,7 +52,8 @@ def check_case(case: Deck, farm: Farm, period: float) -> None:
         x, y = np.array([case.words(row)[:2] for row in turbine_rows(case)], dtype=float).reshape(-1, 2).T
     except ValueError as error:
         raise error if isinstance(error, UserError) else UserError(f"{case.path}: a position is no number.") from None
-    if len(x) != len(farm) or not np.allclose(np.hypot(x - x[0], y - y[0]), _distances(farm), rtol=0.01):
+    distances = np.hypot(farm.x - farm.x[0], farm.y - farm.y[0])
+    if len(x) != len(farm) or not np.allclose(np.hypot(x - x[0], y - y[0]), distances, rtol=0.01):
         raise UserError(f"The turbines of {case.path} are not those of the farm {farm.name!r}. Add --farm {case.path}.")
     key = _FARM_STEP.get(int(case.number("Mod_AmbWind")), "DT_Low")
     step = case.number(key)
@@ -77,10 +78,6 @@ def check_yaw(case: Deck, turbine: int, time: float) -> None:
         raise UserError(f"Turbine {turbine + 1} is asked to yaw, but cannot. It needs {', and '.join(lacking)}.")
 
 
-def _distances(farm: Farm) -> np.ndarray:
-    return np.asarray(np.hypot(farm.x - farm.x[0], farm.y - farm.y[0]))
-
-
 def wire(case: Deck, folder: Path, types: list[Turbine], period: float, orders: list[int], ready: int) -> WiredCase:
     """`orders` has a pipe for each turbine to read, and they all write to `ready`. discon.c has the protocol."""
     precursor = int(case.number("Mod_AmbWind")) in _FARM_STEP
@@ -92,7 +89,8 @@ def wire(case: Deck, folder: Path, types: list[Turbine], period: float, orders: 
         home.mkdir()
         servo = _servo(main)
         library = servo.file("DLL_FileName").resolve()
-        if uses.update([library]) or uses[library] > 1:  # a loaded library has one memory
+        uses[library] += 1
+        if uses[library] > 1:  # a loaded library has one memory, so each further turbine gets a copy
             wired.library_path += [library.parent, *library.parent.parent.parent.glob("rosco.libs")]
             library = Path(shutil.copy(library, home / f"own{library.suffix}"))
 

@@ -22,6 +22,7 @@ from windfmu.readers.text import read_text
 
 log = logging.getLogger(__name__)
 
+COSINE_LOSS = {"cosine_loss_exponent_yaw": COSINE_LOSS_EXPONENT, "cosine_loss_exponent_tilt": COSINE_LOSS_EXPONENT}
 _USUAL_TURBULENCE = 0.06
 _CURVE_STEP = 0.1  # m/s
 _QUIET = {"console": {"enable": False, "level": "WARNING"}, "file": {"enable": False, "level": "WARNING"}}
@@ -124,8 +125,7 @@ def _turbine(turbine: Turbine, name: str, air_density: float) -> dict[str, Any]:
         "power_thrust_table": {
             "ref_air_density": air_density,
             "ref_tilt": 0.0,
-            "cosine_loss_exponent_yaw": COSINE_LOSS_EXPONENT,
-            "cosine_loss_exponent_tilt": COSINE_LOSS_EXPONENT,
+            **COSINE_LOSS,
             "wind_speed": wind.tolist(),
             "power": (power / 1e3).tolist(),
             "thrust_coefficient": np.clip(thrust, 0.0, 1.0).tolist(),

@@ -6,15 +6,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adapters.floris.inputs import floris_input
+from adapters.floris.inputs import COSINE_LOSS, floris_input
 from windfmu.arrays import Floats
-from windfmu.farm import Farm, Turbine
+from windfmu.farm import Farm, Turbine, nrel_5mw
 from windfmu.farm.rotor_table import RotorTable
 from windfmu.model import PlantSettings, setting
 
 _LONGEST_TICK = 1.0  # s; the 1-DOF turbine is integrated by Euler's method
 _USUAL_TURBULENCE = 0.08  # Hercules's own, where its wind file has none
-_COSINE_LOSS = {"cosine_loss_exponent_yaw": 1.88, "cosine_loss_exponent_tilt": 1.88}  # FLORIS's `mixed` model asks
 
 
 class HerculesSettings(PlantSettings):
@@ -44,7 +43,7 @@ def wind_farm_input(farm: Farm, settings: HerculesSettings, folder: Path) -> dic
     """The component's part of a Hercules input, but for `wind_input_filename`. Its files go into `folder`."""
     wakes = floris_input(farm, settings.input_file)
     for turbine in wakes["farm"]["turbine_type"]:
-        turbine["power_thrust_table"] = _COSINE_LOSS | turbine["power_thrust_table"]
+        turbine["power_thrust_table"] = COSINE_LOSS | turbine["power_thrust_table"]  # FLORIS's `mixed` model asks
     kind = f"{settings.turbine_model}_model"
     model = {"time_constant": settings.time_constant} if kind == "filter_model" else _one_dof(farm, folder)
     return {
@@ -62,18 +61,19 @@ def _one_dof(farm: Farm, folder: Path) -> dict[str, Any]:
     table.write_text(_performance_file(turbine.rotor), encoding="ascii")
     speed = turbine.rated_rotor_speed
     torque, pace = turbine.rated_power / (turbine.generator_efficiency * speed), speed / Turbine().rated_rotor_speed
+    pitch_gains = {"kp_pitch": nrel_5mw.PROPORTIONAL_GAIN / pace, "ki_pitch": nrel_5mw.INTEGRAL_GAIN}
     return {
         "rotor_inertia": turbine.inertia,
         "rated_rotor_speed": speed,
         "rated_torque": torque,
         "cq_table_file": str(table),
         "rho": farm.air_density,
-        "filterfreq_rotor_speed": 1.5708 * pace,
+        "filterfreq_rotor_speed": nrel_5mw.SPEED_FILTER_CORNER * pace,
         "gen_efficiency": turbine.generator_efficiency,
-        "max_torque_rate": 15000 / 43093.55 * torque * pace,
+        "max_torque_rate": nrel_5mw.MAX_TORQUE_RATE * torque * pace,
         "max_pitch_rate": math.radians(turbine.max_pitch_rate),
         "initial_rpm": 10 * pace,
-        "controller": {"r2_k_torque": torque / speed**2, "kp_pitch": 0.01882681 / pace, "ki_pitch": 0.008068634},
+        "controller": {"r2_k_torque": torque / speed**2} | pitch_gains,
     }
 
 

@@ -3,17 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from windfmu.errors import UserError
+from windfmu.farm.nrel_5mw import GEAR_RATIO
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.drivers import ControllerDriver, Inputs, Outputs
 from windfmu.model import Controller, Signal
 from windfmu.model.signals import signals
-from windfmu.physics.disk import in_operating_range, wind_power
+from windfmu.physics.disk import available_power, rotor_efficiency
 
-GEARBOX_RATIO = 97.0  # of the toolbox's NREL 5MW
-# Its farm controller runs every 5 s, and its generators answer within 0.1 s.
+# The toolbox's farm controller runs every 5 s, and its generators answer within 0.1 s.
 _SETTINGS = {"period": 5.0, "time_constant": 0.1}
 
 _INPUTS = [
@@ -49,8 +47,7 @@ class SimWindFarmDriver(ControllerDriver):
     def __init__(self, blueprint: Blueprint, settings: Any) -> None:
         super().__init__(blueprint, settings)
         farm = blueprint.farm
-        best = np.array([turbine.rotor.optimum.power_coefficient for turbine in farm.turbines])
-        self._power_coefficient = best * farm.each("generator_efficiency")
+        self._efficiency = rotor_efficiency(farm)
         self._unconnected = {signal.name: signal.start_value(farm) for signal in self.model.reads()}
 
     @staticmethod
@@ -68,12 +65,10 @@ class SimWindFarmDriver(ControllerDriver):
             "power_reference": inputs["P_farm_dem"],
             "power": inputs["P_meas"],
             "wind_speed": inputs["V_meas"],
-            "rotor_speed": inputs["w_rot"] / GEARBOX_RATIO,
+            "rotor_speed": inputs["w_rot"] / GEAR_RATIO,
             "pitch": inputs["Pitch"],
         }
 
     def _answer(self, inputs: Inputs, outputs: Outputs) -> Outputs:
-        farm = self.model.farm
-        wind = np.where(in_operating_range(farm, inputs["V_meas"]), inputs["V_meas"], 0.0)
-        available = np.minimum(self._power_coefficient * wind_power(farm, wind), farm.rated_power)
+        available = available_power(self.model.farm, inputs["V_meas"], self._efficiency)
         return {**outputs, "P_dem": outputs["power_setpoint"], "P_avail": available.sum()}

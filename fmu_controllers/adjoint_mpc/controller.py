@@ -22,7 +22,7 @@ _HANDOVER_TIME = 5.0  # s
 
 
 @dataclass
-class AdjointMpcState(State, formerly={"power_feedback": ""}):
+class AdjointMpcState(State, formerly={"power_feedback": "", "ambitious": "foresees_shortfall"}):
     estimator: AdjointEstimatorState | None = None
     plan: AdjointPlan | None = None
     targets: Floats = field(default_factory=lambda: np.empty(0))  # as the plan foresaw them, one per period
@@ -30,7 +30,7 @@ class AdjointMpcState(State, formerly={"power_feedback": ""}):
     handover: Floats | float = 0.0  # what is left of the difference between the last plan's shares and this one's
     rotor_feedback: RotorFeedbackState | None = None
     use: PlannedUse = field(default_factory=PlannedUse)
-    ambitious: bool = False
+    foresees_shortfall: bool = False
 
 
 class AdjointMpc(Controller[AdjointMpcSettings]):
@@ -77,17 +77,14 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
             targets = state.targets = inputs.reference_ahead(settings.steps * settings.periods_per_step)
             problem = set_up(self.estimator, state.estimator, now, targets.reshape(settings.steps, -1).mean(axis=1))
             # Any way of sharing that meets the whole horizon is optimal, so the preferred one then needs no search.
-            state.ambitious = foresees_shortfall(inputs, targets)
-            search = state.ambitious or (has_rotors and now.gustiness < 1)
-            state.plan, state.age, state.handover = (
-                self.planner.plan(problem, now, state.plan, has_rotors, search),
-                0,
-                0.0,
-            )
+            state.foresees_shortfall = foresees_shortfall(inputs, targets)
+            search = state.foresees_shortfall or (has_rotors and now.gustiness < 1)
+            state.plan = self.planner.plan(problem, now, state.plan, has_rotors, search)
+            state.age, state.handover = 0, 0.0
             after = self._shares(state.plan, inputs)
             state.handover = before * (after.sum() / before.sum() if before.sum() > 1 else 0.0) - after
 
-        shares = self._gusty_shares(state.plan, inputs)
+        shares = self._preferred_shares(state.plan, inputs)
         if has_rotors:
             state.rotor_feedback = state.rotor_feedback or RotorFeedbackState(now.pitch, now.rotor_speed)
             point = self._planned_point(state.plan, inputs)
@@ -100,12 +97,12 @@ class AdjointMpc(Controller[AdjointMpcSettings]):
         state.age, state.handover = state.age + 1, state.handover * lag_pole(settings.period, _HANDOVER_TIME)
         return setpoints
 
-    def _gusty_shares(self, plan: AdjointPlan, inputs: ControllerInputs) -> Floats:
-        """The preferred shares of the available power, changed as far as the plan departs from an even reserve."""
+    def _preferred_shares(self, plan: AdjointPlan, inputs: ControllerInputs) -> Floats:
+        """Shares that move with the gusts: by the preferred reserve, or by the plan if a shortfall is foreseen."""
         state, settings = self.state, self.settings
         target = np.array([inputs.power_reference])
         used = preferred_use(self.farm, inputs, target, settings.upwind_reserve, settings.wake_expansion)[:, 0]
-        if state.ambitious:
+        if state.foresees_shortfall:
             used = self._shares(plan, inputs) / np.maximum(inputs.available_power, 1.0)
         return state.use.shares(used * np.ones(len(self.farm)), inputs.available_power, settings.period)
 

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from windfmu.arrays import Floats
+from windfmu.control.forecast import solve_positive
 from windfmu.jit import kernel
 
 AR, MA = 0, 1
@@ -66,13 +67,8 @@ def _gauss_newton_step(series: Floats, errors: Floats, model: Floats, prior: Flo
         system[i, i] += pull
         system[i, size] += pull * (prior[i // order, i % order] - model[i // order, i % order])
     step = np.zeros((2, MAX_ORDER))
-    for i in range(size):  # Gauss-Jordan
-        for j in range(size):
-            factor = system[j, i] / system[i, i] if j != i else 0.0
-            for k in range(i, size + 1):
-                system[j, k] -= factor * system[i, k]
-    for i in range(size):
-        step[i // order, i % order] = system[i, size] / system[i, i]
+    for i, change in enumerate(solve_positive(system[:, :size], system[:, size])):
+        step[i // order, i % order] = change
     return step
 
 

@@ -36,7 +36,7 @@ _SHAFT_WEIGHT = 100.0  # in Q_y, section 4
 _SHARE_TIME = 20.0  # s in which the shares move from those taken over to their own rule
 _DOUBT = 2000.0  # factor on r for a turbine that the model does not describe
 _MOST_DENSE, _MOST_CVXPY = 10, 100  # turbines
-_LONGEST_DELAY = 24  # periods; more than a `Response` can name
+_LONGEST_DELAY = 24  # periods; a longer one is taken for this
 _TRUSTED = np.array([15.0, 0.3, 0.3])  # deviations of the states up to which the model is used: deg, and rated speeds
 
 

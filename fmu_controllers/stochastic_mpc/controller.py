@@ -9,6 +9,7 @@ from fmu_controllers.stochastic_mpc.problem import Problem, solve_expanded
 from fmu_controllers.stochastic_mpc.solver import MomentSolver, WarmStart
 from fmu_controllers.stochastic_mpc.wind import cube_moments, cube_samples, follow_mean
 from windfmu.arrays import Floats
+from windfmu.control.beliefs import history_length
 from windfmu.control.dispatch import share_out
 from windfmu.errors import UserError
 from windfmu.farm import Farm
@@ -18,7 +19,7 @@ from windfmu.model.base import MAX_SEED
 from windfmu.physics.disk import lag_pole, wind_power
 
 _BETZ_LOCAL = 2.0
-_LONGEST_DELAY = 24  # periods: the longest that can be declared, and what identification may add
+_PREVIEWED_DELAY = 24  # periods; under a longer delay, the last known target is held
 _MOST_COUPLINGS = 500_000  # beyond this a step takes minutes
 # The share of a prediction error that is corrected at once. Above 2/3, a delay shorter than assumed would ring,
 # and so would a prompt turbine that answers more strongly than a disk.
@@ -94,7 +95,7 @@ class StochasticMpc(Controller[StochasticMpcSettings]):
 
     @classmethod
     def preview_steps(cls, settings: StochasticMpcSettings) -> int:
-        return settings.horizon + _LONGEST_DELAY
+        return settings.horizon + _PREVIEWED_DELAY
 
     def step(self, inputs: ControllerInputs) -> Setpoints:
         state = self.state = self.state or self._take_over(inputs)
@@ -158,7 +159,7 @@ class StochasticMpc(Controller[StochasticMpcSettings]):
             random=np.random.default_rng([self.settings.seed, 2]),  # apart from the plant's and the sensors' streams
             mean_wind=inputs.wind_speed,
             power=inputs.power,
-            sent=np.tile(now, (_LONGEST_DELAY, 1)),
+            sent=np.tile(now, (history_length(self.settings), 1)),
             lagged=now,
             plan=np.tile(now, (self.settings.horizon, 1)),
         )

@@ -2,9 +2,9 @@
 
 A wake is SimWindFarm's (Grunnet et al., 2010). At a distance d its area is 1 + d / (2 D) times the rotor's, and
 it leaves the fraction 1 - C_T / (2 area) of the wind. The fractions of several wakes multiply. A wake adds the
-turbulence intensity 0.9 a^0.8 I^0.1 (d / D)^-0.32, which is Crespo and Hernandez's law with FLORIS's constants.
-The offsets of yawed rotors travel with the air too, and deflect the wakes. Gaussian wakes can take the
-place of the top hats.
+turbulence intensity 0.9 a^0.8 I^0.1 (d / D)^-0.32, which is Crespo and Hernandez's (1996) with FLORIS's constants.
+The offsets of yawed rotors travel with the air too, and deflect the wakes. Gaussian wakes can take the place of these
+top hats.
 """
 
 import math
@@ -144,43 +144,43 @@ class Flow:
 
     def wind(self, state: AirState, thrust_coefficient: Floats | None = None, gusty: bool = True) -> Floats:
         """Each rotor's inflow: from the past thrust coefficients, or from constant ones if they are given."""
-        net, count = self._wake_paths(state.direction, self.gaussian or state.yaw is not None), len(self.farm)
-        back = net.distance - math.hypot(*state.stride)  # a value enters its trail one tick after it was measured
+        paths, count = self._wake_paths(state.direction, self.gaussian or state.yaw is not None), len(self.farm)
+        back = paths.distance - math.hypot(*state.stride)  # a value enters its trail one tick after it was measured
         if thrust_coefficient is None:
-            thrust = state.thrust.at(net.source, back)
+            thrust = state.thrust.at(paths.source, back)
         else:
-            thrust = np.clip(thrust_coefficient, 0.0, 1.0)[net.source]
-        yaw = None if state.yaw is None else state.yaw.at(net.source, back)
-        deficit, stirring = (self._gaussians if self.gaussian else self._top_hats)(net, thrust, yaw)
-        left = np.exp(np.bincount(net.target, np.log1p(-deficit), count))
-        wind: Floats = state.free_wind.at(np.zeros(count, dtype=np.int64), net.places[0]) * left
+            thrust = np.clip(thrust_coefficient, 0.0, 1.0)[paths.source]
+        yaw = None if state.yaw is None else state.yaw.at(paths.source, back)
+        deficit, stirring = (self._gaussians if self.gaussian else self._top_hats)(paths, thrust, yaw)
+        left = np.exp(np.bincount(paths.target, np.log1p(-deficit), count))
+        wind: Floats = state.free_wind.at(np.zeros(count, dtype=np.int64), paths.places[0]) * left
         if self._turbulence is None or not gusty:
             return wind
         added = np.zeros(count)
-        np.maximum.at(added, net.target, stirring)
+        np.maximum.at(added, paths.target, stirring)
         ambient, stirred = self._turbulence.gusts(state.drift, state.stride)
-        stirring = np.exp(added * stirred - added**2 / 2)  # of mean 1; unlike a sum, it never stops the wind
-        return np.asarray(wind * np.maximum(1 + self.intensity * ambient, 0.0) * stirring)
+        wake_gusts = np.exp(added * stirred - added**2 / 2)  # of mean 1; unlike a sum, it never stops the wind
+        return np.asarray(wind * np.maximum(1 + self.intensity * ambient, 0.0) * wake_gusts)
 
     def _stride(self, free_wind: float, direction: float) -> Floats:
         angle = math.radians(270 - direction)
         distance = max(free_wind, _SLOWEST_AIR) * self.tick
         return np.array([distance * math.cos(angle), distance * math.sin(angle)])
 
-    def _top_hats(self, net: _WakePaths, thrust: Floats, yaw: Floats | None) -> tuple[Floats, Floats]:
+    def _top_hats(self, paths: _WakePaths, thrust: Floats, yaw: Floats | None) -> tuple[Floats, Floats]:
         """Each wake's deficit over its target, and the turbulence intensity that it adds there."""
-        deficit, stirring = net.deficit, net.stirring
+        deficit, stirring = paths.deficit, paths.stirring
         if yaw is not None:
-            moved = deflections(net.source, net.target, thrust * np.sin(yaw), net.places)
-            deficit, stirring = self._strengths(net.source, net.target, net.distance, net.places[1], moved)
+            moved = deflections(paths.source, paths.target, thrust * np.sin(yaw), paths.places)
+            deficit, stirring = self._strengths(paths.source, paths.target, paths.distance, paths.places[1], moved)
             thrust = thrust * np.cos(yaw)
         return deficit * thrust, stirring * _induction(thrust) ** 0.8 if self.intensity else stirring
 
-    def _gaussians(self, net: _WakePaths, thrust: Floats, yaw: Floats | None) -> tuple[Floats, Floats]:
+    def _gaussians(self, paths: _WakePaths, thrust: Floats, yaw: Floats | None) -> tuple[Floats, Floats]:
         yaw, ambient = np.zeros(len(thrust)) if yaw is None else yaw, self._recovery
         stirring = 0.5 * ambient**0.1 * _induction(thrust * np.cos(yaw)) ** 0.8  # as in FLORIS's default input
-        deficit, stirring = gaussian_wakes(net.source, net.target, thrust, yaw, stirring, net.places, ambient)
-        fading = _fading(net.distance / self._diameter[net.source])
+        deficit, stirring = gaussian_wakes(paths.source, paths.target, thrust, yaw, stirring, paths.places, ambient)
+        fading = _fading(paths.distance / self._diameter[paths.source])
         return deficit * fading, stirring * fading
 
     def _wake_paths(self, direction: float, wide: bool) -> _WakePaths:

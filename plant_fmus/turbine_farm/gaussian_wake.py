@@ -1,8 +1,9 @@
-"""The Gaussian wake of a yawed rotor, by Bastankhah and Porte-Agel (2016), section 7. Lengths are in diameters.
+"""This plant's Gaussian wakes: those of windfmu/physics/bastankhah.py, from the thrust and yaw that the air has met.
 
-It widens by 0.3837 I + 0.003678 per diameter, where I includes what other wakes add at the rotor (Niayifar and
+A wake widens by 0.3837 I + 0.003678 per diameter, where I includes what other wakes add at the rotor (Niayifar and
 Porte-Agel, 2016). It drifts with the cross wind of the wakes in which it starts, as the top hats do. The vortices
-that a yawed rotor sheds speed up its recovery (King et al., 2021, eq. 23 and 24, with FLORIS's gain of 2).
+that a yawed rotor sheds speed up its recovery (King et al., 2021, eq. 23 and 24, with FLORIS's gain of 2). The
+steering's model, windfmu/physics/gaussian_wake.py, treats those effects differently.
 """
 
 import math
@@ -10,35 +11,26 @@ import math
 import numpy as np
 
 from windfmu.arrays import Floats, Ints
+from windfmu.farm.coefficients import MOMENTUM_THRUST
 from windfmu.jit import kernel
+from windfmu.physics.bastankhah import Shape, cross_section, wake_shape
 
-_LEAST_THRUST, _MOST_THRUST = 1e-6, 0.96  # beyond that, momentum theory fails
-
-
-@kernel
-def _shape(length: float, thrust: float, yaw: float, intensity: float) -> tuple[float, float, float]:
-    """The wake's deflection, and its widths across and upwards. They are constant along the potential core."""
-    cosine, root, left = math.cos(yaw), math.sqrt(thrust), math.sqrt(1 - thrust)
-    core = cosine * (1 + left) / (math.sqrt(2) * (2.32 * intensity + 0.154 * (1 - left)))
-    growth = 0.3837 * intensity + 0.003678
-    widening = growth * max(length - core, 0.0)
-    wide, high = widening + cosine / math.sqrt(8), widening + 1 / math.sqrt(8)
-    if yaw == 0:
-        return 0.0, wide, high
-    angle, size = 0.3 * yaw / cosine * (1 - math.sqrt(1 - thrust * cosine)), 1.6 * math.sqrt(8 * wide * high / cosine)
-    far = math.log((1.6 + root) * (size - root) / ((1.6 - root) * (size + root)))
-    far *= math.sqrt(cosine) / (14.7 * growth * root) * (2.9 + 1.3 * left - thrust)
-    return -angle * (min(length, core) + far), wide, high
+_LEAST_THRUST = 1e-6
 
 
 @kernel
-def _cover(aside: float, above: float, wide: float, high: float, radius: float) -> float:
+def _shape(thrust: float, yaw: float, intensity: float) -> Shape:
+    return wake_shape(thrust, yaw, yaw, intensity, 0.3837 * intensity + 0.003678)
+
+
+@kernel
+def _cover(aside: float, above: float, wide: float, tall: float, radius: float) -> float:
     """The mean over a rotor of a Gaussian of height 1, by Gauss's rule on two rings of six points."""
     total = 0.0
     for ring in (0.4597008 * radius, 0.8880738 * radius):
         for y, z in ((1.0, 0.0), (0.5, 0.8660254), (-0.5, 0.8660254)):
             for r in (-ring, ring):
-                total += math.exp(-0.5 * (((aside + r * y) / wide) ** 2 + ((above + r * z) / high) ** 2))
+                total += math.exp(-0.5 * (((aside + r * y) / wide) ** 2 + ((above + r * z) / tall) ** 2))
     return total / 12
 
 
@@ -64,17 +56,16 @@ def gaussian_wakes(
     for k in range(len(source)):
         if thrust[k] < _LEAST_THRUST:
             continue
-        i, t, load, intensity = source[k], target[k], min(thrust[k], _MOST_THRUST), math.hypot(ambient, met[k])
-        size = diameter[i]
+        i, t, intensity = source[k], target[k], math.hypot(ambient, met[k])
+        size, shape = diameter[i], _shape(min(thrust[k], MOMENTUM_THRUST), yaw[k], intensity)
         length, radius = (along[t] - along[i]) / size, diameter[t] / size / 2
-        moved, wide, high = _shape(length, load, yaw[k], intensity)
+        moved, wide, tall, depth = cross_section(shape, length)
         if yaw[k] != 0:
-            cross_wind = load * math.sin(yaw[k]) / 4  # over the wind, by Shapiro, Gayme and Meneveau (2018)
+            cross_wind = shape.thrust * math.sin(yaw[k]) / 4  # over the wind, by Shapiro, Gayme and Meneveau (2018)
             mixing = math.sqrt(intensity**2 + cross_wind**2 / 3) - intensity
-            _, wide, high = _shape(length, load, yaw[k], intensity + 2 * mixing)
+            _, wide, tall, depth = cross_section(_shape(shape.thrust, yaw[k], intensity + 2 * mixing), length)
         aside, above = (across[t] - across[i] - drift[k]) / size - moved, (height[t] - height[i]) / size
-        depth = 1 - math.sqrt(1 - load * math.cos(yaw[k]) / (8 * wide * high))
-        deficit[k] = depth * _cover(aside, above, wide, high, radius)
+        deficit[k] = depth * _cover(aside, above, wide, tall, radius)
         added[k] = _inside(aside, above, wide, radius) * stirring[k] * max(length, 1.0) ** -0.32
         for later in range(k + 1, len(source)):
             if target[later] != t:
@@ -82,7 +73,7 @@ def gaussian_wakes(
             j = source[later]
             length, radius = (along[j] - along[i]) / size, diameter[j] / size / 2
             if length > 0:
-                before, wide, _ = _shape(length, load, yaw[k], intensity)
+                before, wide, _, _ = cross_section(shape, length)
                 aside, above = (across[j] - across[i]) / size - before, (height[j] - height[i]) / size
                 inside = _inside(aside, above, wide, radius)
                 if inside > 0:

@@ -9,13 +9,13 @@ import numpy as np
 from plant_fmus.turbine_farm import turbines
 from plant_fmus.turbine_farm.flow import AirState, Flow
 from plant_fmus.turbine_farm.linear import LinearTurbineState, advance_linear, measure_linear, settle_linear
-from plant_fmus.turbine_farm.turbines import Orders, Readings
+from plant_fmus.turbine_farm.turbines import Orders
 from windfmu.arrays import Bools, Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.model import Actuation, Plant, PlantInputs, PlantOutputs, State, setting
 from windfmu.model.yaw_drive import YawSettings, drive_yaw, facing
-from windfmu.physics.disk import lag_pole, thrust_force
+from windfmu.physics.disk import lag_pole, thrust_from_force
 from windfmu.physics.turbine_design import farm_designs
 
 _LONGEST_TICK = 1.0  # s between two updates of the flow
@@ -131,7 +131,8 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
         for _ in range(_SETTLING_ROUNDS):
             wind = self._flow.wind(air, thrust, gusty)
             turbines.settle(self._designs, records, wind, wanted, available, self._hold_rated)
-            previous, thrust = thrust, self._coefficient(turbines.measure(self._designs, records), wind)
+            force = turbines.measure(self._designs, records).thrust
+            previous, thrust = thrust, thrust_from_force(self.farm, wind, force)
             if np.allclose(thrust, previous, rtol=0, atol=1e-8):
                 break
         return motion, thrust
@@ -169,10 +170,6 @@ class TurbineFarm(Plant[TurbineFarmSettings]):
             readings = measure_linear(self._designs, state.turbines)
         else:
             readings = turbines.measure(self._designs, turbines.named(state.turbines))
-        state.thrust_coefficient = self._coefficient(readings, wind)
+        state.thrust_coefficient = thrust_from_force(self.farm, wind, readings.thrust)
         coefficient, yaw = state.thrust_coefficient.copy(), np.zeros(len(wind)) + state.yaw
         return PlantOutputs(wind_speed=wind, thrust_coefficient=coefficient, extra={"yaw": yaw}, **readings._asdict())
-
-    def _coefficient(self, readings: Readings, wind: Floats) -> Floats:
-        """C_T on the inflow. It fades out below 1 m/s, where the tower's sway would swamp it."""
-        return readings.thrust / thrust_force(self.farm, np.maximum(wind, 1.0), np.ones(len(wind)))

@@ -199,11 +199,9 @@ def measure(designs: Designs, motion: Any) -> Readings:
     out = Readings(np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n))
     for i in range(n):
         d, s = designs.records[i], motion[i]
-        speed = max(s.generator_speed, 0.0)
+        surface, speed = designs.surfaces[d.rotor], max(s.generator_speed, 0.0)
         out.power[i] = d.efficiency * s.torque * min(10 * speed / d.rated_speed, 1.0) * speed
-        out.thrust[i] = rotor_loads(d, designs.surfaces[d.rotor], s.wind - s.sway, s.rotor_speed, s.pitch, s.estimate)[
-            1
-        ]
+        out.thrust[i] = rotor_loads(d, surface, s.wind - s.sway, s.rotor_speed, s.pitch, s.estimate)[1]
         out.rotor_speed[i], out.pitch[i] = s.rotor_speed, s.pitch
         out.shaft_torque[i] = d.stiffness * s.twist + d.damping * (s.rotor_speed - s.generator_speed)
         out.tower_moment[i] = d.tower_mass * d.tower_stiffness * s.deflection * d.tower_height

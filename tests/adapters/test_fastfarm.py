@@ -17,7 +17,7 @@ from support import make, plant_inputs
 
 import windfmu
 from adapters.fastfarm import plant as plant_module
-from adapters.fastfarm import record
+from adapters.fastfarm import stored_run
 from adapters.fastfarm.deck import Deck
 from adapters.fastfarm.programs import findings
 from adapters.fastfarm.settings import FastFarmSettings
@@ -32,7 +32,7 @@ on_both = pytest.mark.parametrize("program", ["driver", "FAST.Farm"], indirect=T
 @pytest.fixture(autouse=True)
 def program(request, tmp_path, monkeypatch):
     require(find_spec("rosco"), "ROSCO")
-    monkeypatch.setattr(record, "cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(stored_run, "cache_folder", lambda: tmp_path / "cache")
     if getattr(request, "param", "driver") == "driver":
         command = shlex.join([sys.executable, "-IS", str(Path(__file__).with_name("discon_driver.py"))])
         (script := tmp_path / "driver").write_text(f'#!/bin/sh\nexec {command} "$@"\n')
@@ -45,8 +45,8 @@ def program(request, tmp_path, monkeypatch):
 @pytest.fixture
 def launches(monkeypatch):
     """Grows by one whenever the program is started on a case."""
-    started, session = [], plant_module.Session
-    monkeypatch.setattr(plant_module, "Session", lambda *arguments: started.append(1) or session(*arguments))
+    started, process = [], plant_module.FastFarmProcess
+    monkeypatch.setattr(plant_module, "FastFarmProcess", lambda *arguments: started.append(1) or process(*arguments))
     return started
 
 
@@ -290,9 +290,9 @@ def test_a_controller_that_refuses_its_parameters_is_quoted(own_case):
 def test_the_program_ends_when_its_orders_do():
     plant = make("fastfarm", ABREAST, settling_time=1)
     plant.start(plant_inputs(ABREAST, 9))
-    session = plant._session
+    process = plant._process
     with Path(os.devnull).open("w") as nothing:
-        os.dup2(nothing.fileno(), session._orders[0])  # closes the pipe, as the death of this process would
+        os.dup2(nothing.fileno(), process._orders[0])  # closes the pipe, as the death of this process would
     with pytest.raises(SimulationError, match="controller has gone"):
         plant.step(plant_inputs(ABREAST, 9))
     with pytest.raises(SimulationError, match="Open the plant again"):

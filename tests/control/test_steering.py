@@ -9,9 +9,10 @@ from family import CALM
 import windfmu
 from windfmu import Controller, ControllerSettings, Setpoints, Signal, UserError, setting
 from windfmu.control.steering import REST_TIME
-from windfmu.control.yaw_search import Conditions, best_offsets, power_kept
+from windfmu.control.yaw_search import Conditions, best_offsets
 from windfmu.farm.builtin import grid
 from windfmu.farm.wakes import all_wakes
+from windfmu.model.yaw_drive import power_kept
 from windfmu.physics.gaussian_wake import farm_flow
 
 ROW = grid(1, 3, 630, 0, 126)

@@ -1,4 +1,4 @@
-"""What is written once around all controllers: input guards, estimates, fallback and setpoint conversion."""
+"""What is written once around all controllers: guard, estimate, target, follower, steering and fallback."""
 
 from windfmu.control.guard import Fault, Measurements
 from windfmu.control.supervisor import Command, Supervisor

@@ -1,5 +1,6 @@
 """The estimate: guarded measurements, and what they show of the available power and the turbines' response."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -12,15 +13,16 @@ from windfmu.control.conversion import FullSetpoints
 from windfmu.control.follower import Aim, Follower, Outlook
 from windfmu.control.forecast import Trend
 from windfmu.control.guard import Guard, GuardState, Measurements
+from windfmu.control.identification import LONGEST_DEAD_TIME
 from windfmu.control.power_estimator import PowerEstimate, PowerEstimator
 from windfmu.control.take_over import may_be_flat_out
 from windfmu.control.thrust_estimator import ThrustEstimate, ThrustEstimator
 from windfmu.control.wind_filter import WindFilter
-from windfmu.control.yaw_search import power_kept
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust
 from windfmu.model import Actuation, Controller, ControllerInputs, ControllerSettings, State
 from windfmu.model.signals import SIGNALS, signals
+from windfmu.model.yaw_drive import power_kept, yaw_after
 
 
 @dataclass
@@ -36,6 +38,8 @@ class Beliefs(State):
 
 
 class Estimator:
+    """Turns measurements into a controller's inputs. It keeps no state: each method takes `Beliefs`."""
+
     def __init__(self, controller: Controller[Any], settings: ControllerSettings) -> None:
         self.farm, self.settings = (farm := controller.farm), settings
         self._by_power = PowerEstimator(farm, settings, controller.follower_gains()[1])
@@ -70,19 +74,15 @@ class Estimator:
                 state.by_thrust = self._by_thrust.start(power, wind_speed, rotor_speed is not None or flat_out)
             else:
                 self._by_thrust.observe(state.by_thrust, power, wind_speed, running, sound)
-            efficiency, response = (
-                self._by_thrust.efficiency(state.by_thrust, wind_speed),
-                self._by_thrust.response(state.by_thrust),
-            )
+            efficiency = self._by_thrust.efficiency(state.by_thrust, wind_speed)
+            response = self._by_thrust.response(state.by_thrust)
             most = self._by_thrust.available(state.by_thrust, wind_speed)
         if actuation != "thrust" or self._may_obey_power:
             state.by_power = state.by_power or self._by_power.start(power, wind)
             self._by_power.observe(state.by_power, power, wind, running, guard.power_valid)
             if actuation != "thrust":
-                efficiency, response = (
-                    self._by_power.efficiency(state.by_power, wind.recent),
-                    self._by_power.response(state.by_power),
-                )
+                efficiency = self._by_power.efficiency(state.by_power, wind.recent)
+                response = self._by_power.response(state.by_power)
                 most = available_power(farm, wind.recent, efficiency)
 
         ramp = period / max(self.settings.rejoin_time, period)
@@ -111,13 +111,12 @@ class Estimator:
             return guard.power(self._by_power.expected_power(state.by_power))
         if state.by_thrust:
             return guard.power(self._by_thrust.expected_power(state.by_thrust, wind_speed))
-        power = guard.power(
-            _typical_power(guard.measured.power, guard, available_power(self.farm, wind_speed, np.ones(len(self.farm))))
-        )
+        power = guard.power(_typical_power(guard, available_power(self.farm, wind_speed, np.ones(len(self.farm)))))
         state.guard.power_residual = None
         return power
 
     def outlook(self, state: Beliefs, inputs: ControllerInputs) -> Outlook:
+        """What the follower needs, from the estimate for the kind of setpoint that the plant obeys."""
         if state.by_power and inputs.actuation != "thrust":
             return self._by_power.outlook(state.by_power, inputs.available_power)
         assert state.by_thrust and state.wind
@@ -139,12 +138,17 @@ class Estimator:
     def record(self, state: Beliefs, setpoints: FullSetpoints, yaw_setpoint: Floats) -> None:
         """Advance by one period under these setpoints."""
         if state.yaw is not None or np.count_nonzero(yaw_setpoint):
-            yaw, most = 0.0 if state.yaw is None else state.yaw, self.settings.yaw_rate * self.settings.period
-            state.yaw = yaw + np.clip(yaw_setpoint - yaw, -most, most)
+            yaw = 0.0 if state.yaw is None else state.yaw
+            state.yaw = yaw_after(yaw, yaw_setpoint, self.settings.yaw_rate, self.settings.period)
         if state.by_thrust:
             self._by_thrust.record(state.by_thrust, setpoints.thrust_coefficient)
         if state.by_power:
             self._by_power.record(state.by_power, setpoints.power)
+
+
+def history_length(settings: ControllerSettings) -> int:
+    """How many past setpoints a controller must keep, to reach back by any delay that either estimate can name."""
+    return settings.actuation_delay + math.ceil(LONGEST_DEAD_TIME / settings.period) + 2
 
 
 def _facing(wind: WindFilter, yaw: Floats | None) -> tuple[WindFilter, Floats | float]:
@@ -156,9 +160,9 @@ def _facing(wind: WindFilter, yaw: Floats | None) -> tuple[WindFilter, Floats | 
     return replace(wind, **scaled), kept
 
 
-def _typical_power(power: Floats, guard: Guard, most: Floats) -> Floats:
+def _typical_power(guard: Guard, most: Floats) -> Floats:
     """With no history, a turbine is taken to be derated like those that report."""
-    reporting = most[guard.power_valid].sum()
+    power, reporting = guard.measured.power, most[guard.power_valid].sum()
     return most * (np.clip(power[guard.power_valid].sum() / reporting, 0.0, 1.0) if reporting > 0 else 1.0)
 
 

@@ -141,7 +141,6 @@ class Guard:
         return (values >= low) & (values <= high)  # false for NaN
 
     def _note(self, signal: Signal, values: Floats, valid: Bools) -> None:
-        if not every(valid):
-            first = int(np.argmin(valid))
-            index = "" if signal.per == "farm" else f"[{first + 1}]"
-            self.replaced[signal.name] = f"{signal.name}{index} = {values[first]:g}"
+        first = int(np.argmin(valid))
+        index = "" if signal.per == "farm" else f"[{first + 1}]"
+        self.replaced[signal.name] = f"{signal.name}{index} = {values[first]:g}"

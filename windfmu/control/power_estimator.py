@@ -49,7 +49,7 @@ class PowerEstimate(State):
     trend: Floats  # of the power, per period
     under_way: Floats  # the size of the latest changes of setpoint
     straying: Floats  # -1 saturated, 1 not coming down, else 0
-    efficiency: Floats
+    efficiency: Floats  # the available power over the Betz limit
     farm_efficiency: float  # over that of the farm's description
     scatter: float = 0.0  # of obeying turbines about their model, over rated power
     age: int = 0  # of the last new reading, in periods
@@ -83,7 +83,8 @@ def _sort_gaps(
 ) -> Floats:
     """Returns who strays, and trims the `offset` of the others. Updates `under_way` from the setpoints `arriving`.
 
-    `models` are the obedient, the lowest and the highest power.
+    `gaps` are the measured less the obedient power, and `models` the obedient, the lowest and the highest power.
+    `unknown` says how little has been seen of the rise and of the fall, from 0 to 1.
     """
     (obedient, lowest, highest), straying = models, np.zeros(len(gaps))
     for i, gap in enumerate(gaps):
@@ -111,10 +112,11 @@ def _weigh_evidence(
     farm_efficiency: float,
     elapsed: float,
 ) -> float:
-    """Saturation shows what a turbine can give, and giving more shows that it can. Without either, its efficiency
-    returns to what the others have shown, and a low efficiency of the farm slowly to that described.
+    """Update each turbine's `efficiency`, and return the farm's.
 
-    `recent` and `mean` are each a power and its Betz limit. Updates `efficiency`, and returns the farm's.
+    A saturated turbine shows what it can give, and so does one that gives more than was believed. Any other returns
+    to the efficiency `described` by its rotor table, times the farm's. A low efficiency of the farm slowly returns
+    to 1. `recent` and `mean` are each a power and its Betz limit.
     """
     (power, betz), (mean_power, mean_betz), evidence = recent, mean, np.zeros(len(rated))
     for i in range(len(rated)):
@@ -130,11 +132,9 @@ def _weigh_evidence(
     farm_efficiency = _towards(farm_efficiency, max(farm_efficiency, 1.0), elapsed, _RECOVERY_TIME)
     for shown in evidence:
         total, count = total + shown, count + int(shown > 0)
-    return (
-        _towards(farm_efficiency, total / count, elapsed * count / len(rated), _LEARNING_TIME)
-        if count
-        else farm_efficiency
-    )
+    if count:
+        farm_efficiency = _towards(farm_efficiency, total / count, elapsed * count / len(rated), _LEARNING_TIME)
+    return farm_efficiency
 
 
 @strict_kernel
@@ -280,9 +280,9 @@ class PowerEstimator:
         _advance(self.dynamics(state), self._slowest, state.sent, self.response(state).delay, rated, models)
 
     def efficiency(self, state: PowerEstimate, wind_speed: Floats) -> Floats:
-        return state.efficiency * self._shape(wind_speed) if self._any_curve else state.efficiency.copy()
+        return state.efficiency * self._curve_factor(wind_speed)
 
-    def _shape(self, wind_speed: Floats) -> Floats | float:
+    def _curve_factor(self, wind_speed: Floats) -> Floats | float:
         """The user's power curve over the rotor table's best. At rated power the curve says nothing of the rotor."""
         farm = self.farm
         if not self._any_curve:
@@ -292,5 +292,5 @@ class PowerEstimator:
         return np.where(farm.has_curve, np.maximum(shape, np.where(curve < 0.999 * farm.rated_power, 1e-3, 1.0)), 1.0)
 
     def _betz(self, wind_speed: Floats) -> Floats:
-        betz = self._betz_at_unit_speed * wind_speed**3 * self._shape(wind_speed)
+        betz = self._betz_at_unit_speed * wind_speed**3 * self._curve_factor(wind_speed)
         return np.asarray(np.maximum(betz, self._least_betz))

@@ -2,7 +2,7 @@
 
 Derated turbines leave weak wakes, so the sum of what each could give in its own wind is too much. Here each wake
 takes a share of the wind that goes with its rotor's thrust coefficient, travels with the wind, and thins as Jensen's
-does. How strong the wakes are is not assumed: it is fitted to the differences between the turbines' measured winds.
+(1983) does. The wakes' strength is not assumed: it is fitted to the differences between the turbines' measured winds.
 """
 
 from dataclasses import dataclass
@@ -70,6 +70,7 @@ class ReturningWakes(State):
     elapsed: float = 0.0  # s since the last update
 
     def farm_available(self, farm: Farm, inputs: ControllerInputs, wind: WindFilter, period: float) -> float:
+        """Take in one period. Returns the farm's available power in W, once all wakes have their full strength."""
         self.elapsed += period
         if self.thrust is None or self.elapsed > UPDATE_TIME - 1e-9:
             self._update(farm, inputs, wind.mean, wind.recent)

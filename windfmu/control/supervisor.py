@@ -54,12 +54,12 @@ class Command:
 
 
 @dataclass
-class SupervisorState(State):
+class SupervisorState(State, formerly={"most": "farm_available"}):
     controller: Any = None
     beliefs: Beliefs = field(default_factory=Beliefs)
     target: Target = field(default_factory=Target)
     wakes: ReturningWakes = field(default_factory=ReturningWakes)
-    most: float = 0.0  # the farm's available power
+    farm_available: float = 0.0  # W
     obedient_farm: ObedientFarm = field(default_factory=ObedientFarm)
     follower: Follower | None = None
     fallback: bool = False  # whether the last step failed
@@ -79,7 +79,7 @@ class SupervisorState(State):
             )
             stored["target"] = Target(stored.pop("forecast"), stored.pop("reference"))
             stored |= {"fallback": stored["fallback"] is not None}
-        return stored
+        return super().upgraded(stored)
 
 
 class Supervisor:
@@ -142,9 +142,8 @@ class Supervisor:
             if key not in state.logged:
                 state.logged.append(key)
                 log.warning("%s", message)
-        command.predicted_shortfall = (
-            max(given.predicted_shortfall, 0.0) if math.isfinite(given.predicted_shortfall) else 0.0
-        )
+        if math.isfinite(given.predicted_shortfall):
+            command.predicted_shortfall = max(given.predicted_shortfall, 0.0)
         command.solve_time = time.perf_counter() - started
         return command
 
@@ -164,11 +163,8 @@ class Supervisor:
             return
         derated = bool(setpoints.thrust_coefficient.mean() < 0.95 * BETZ_THRUST)
         for probe in state.probes:
-            marked = self._complete(
-                state,
-                inputs,
-                Setpoints(power=setpoints.power * probe.step(inputs.power, derated, self.settings.period)),
-            )
+            pattern = probe.step(inputs.power, derated, self.settings.period)
+            marked = self._complete(state, inputs, Setpoints(power=setpoints.power * pattern))
             if probe.kind == "thrust":
                 setpoints.thrust_coefficient = marked.thrust_coefficient
             else:
@@ -190,13 +186,13 @@ class Supervisor:
         for index in () if every(inputs.available) else np.flatnonzero(~inputs.available):
             message = f"Turbine {index + 1} is stopped. The others take its share."
             problems[f"stopped {index}"] = (Fault.STOPPED_TURBINE, message)
-        if not self.controller.predictive:
+        if not (predictive := self.controller.predictive):
             inputs.preview = np.empty(0)
         assert state.beliefs.wind
-        state.most = state.wakes.farm_available(self.farm, inputs, state.beliefs.wind, self.settings.period)
-        if message := state.target.answer(self.farm, self.settings, measured.grid_frequency):
+        state.farm_available = state.wakes.farm_available(self.farm, inputs, state.beliefs.wind, self.settings.period)
+        if message := state.target.answer_frequency(self.farm, self.settings, measured.grid_frequency):
             problems["grid_frequency"] = (Fault.MEASUREMENT, message)
-        if message := state.target.apply(self.farm, self.settings, inputs, state.most, self.controller.predictive):
+        if message := state.target.apply(self.farm, self.settings, inputs, state.farm_available, predictive):
             problems["reference"] = (Fault.REFERENCE, message)
         if np.count_nonzero(rejoining := inputs.available & np.less(inputs.readiness, 1)):
             fraction = min(inputs.power_reference / max(float(inputs.available_power.sum()), 1.0), 1.0)
@@ -206,17 +202,17 @@ class Supervisor:
     def _plan(self, inputs: ControllerInputs) -> Setpoints:
         """The controller's step. That of a planner of thrust becomes shares, unless it can steer the thrust itself."""
         controller, state = self.controller, self._state
+        ramped = self.settings.ramp_up or self.settings.ramp_down
         if state.take_over is None:
             unseen = self._followed and self.settings.identify_response and inputs.actuation == "thrust"
-            unseen = unseen and not (self.settings.ramp_up or self.settings.ramp_down)  # a ramp is no step
-            state.take_over = TakeOver.starting(inputs, unseen)
+            state.take_over = TakeOver.starting(inputs, unseen and not ramped)  # a ramp is no step
         if state.take_over.periods_left:
             given = state.take_over.step(controller, inputs)
             if not state.take_over.periods_left and inputs.response != (state.take_over.lag, state.take_over.delay):
                 controller.state = copy.deepcopy(self._fresh_controller_state)
             return given
         # On its own, a planner would catch up with its target faster than a ramp limit allows.
-        above_follower = inputs.actuation != "thrust" or self.settings.ramp_up or self.settings.ramp_down
+        above_follower = inputs.actuation != "thrust" or ramped
         if not (self._followed and controller.predictive and controller.native == "thrust" and above_follower):
             return controller.step(inputs)
         assert state.beliefs.wind
@@ -225,13 +221,11 @@ class Supervisor:
         thrust = per_turbine(self.farm, "thrust_coefficient", given.thrust_coefficient)
         if thrust is None:
             return given
-        return replace(
-            given,
-            thrust_coefficient=None,
-            shares=state.obedient_farm.shares(self.farm, seen, inputs, thrust, self.settings.period),
-        )
+        shares = state.obedient_farm.shares(self.farm, seen, inputs, thrust, self.settings.period)
+        return replace(given, thrust_coefficient=None, shares=shares)
 
     def _follow(self, inputs: ControllerInputs, given: Setpoints, new_plan: bool) -> FullSetpoints:
+        """Complete the setpoints, which the follower makes if `given` has shares. A `new_plan` is blended in."""
         state, farm = self._state, self.farm
         shares, limit = per_turbine(farm, "shares", given.shares), per_turbine(farm, "most", given.most)
         if shares is None:
@@ -242,17 +236,13 @@ class Supervisor:
         outlook, delay = self._estimator.outlook(state.beliefs, inputs), inputs.response.delay
         if limit is not None:
             outlook = outlook._replace(ceiling=np.array(limit))
-        rejoining = np.less(inputs.readiness, 1)
-        limit = np.where(
-            rejoining,
-            inputs.available_power,
-            farm.rated_power if limit is None else np.clip(limit, 0, farm.rated_power),
-        )
+        limit = farm.rated_power if limit is None else np.clip(limit, 0, farm.rated_power)
+        limit = np.where(np.less(inputs.readiness, 1), inputs.available_power, limit)
         if inputs.actuation == "thrust":
             limit = np.minimum(limit, outlook.ceiling)
         targets = np.array([inputs.power_reference, *inputs.reference_ahead(delay + 1).tolist()][-2:])
         closing = min(self.controller.follower_gains()[0] * _MOST_GAIN * min(outlook.dynamics[:2]), 1.0)
-        aim = Aim(targets, closing, *state.target.steps(self.settings))
+        aim = Aim(targets, closing, *state.target.ramp_limits(self.settings))
         power = state.follower.step(outlook, shares, limit, farm.rated_power, aim, self.settings.period)
         return self._complete(state, inputs, Setpoints(power=power))
 
@@ -260,7 +250,7 @@ class Supervisor:
         state = self._state
         if self._steering:
             state.steering = state.steering or self._steering.start(inputs)
-            self._steering.step(state.steering, inputs, state.most, preview, valid_direction, state.fallback)
+            self._steering.step(state.steering, inputs, state.farm_available, preview, valid_direction, state.fallback)
 
     def _complete(self, state: SupervisorState, inputs: ControllerInputs, given: Setpoints) -> FullSetpoints:
         seen = self._estimator.for_conversion(state.beliefs, inputs, to_power=given.power is None)
@@ -279,7 +269,7 @@ class Supervisor:
             state.steering.setpoint if state.steering and self._steering else np.zeros(len(self.farm)),
             state.target.power,
             inputs.available_power,
-            state.most,
+            state.farm_available,
             lag,
             delay * self.settings.period,
             extra=extra,

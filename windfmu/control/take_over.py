@@ -34,13 +34,11 @@ class TakeOver(State):
 
     @classmethod
     def starting(cls, inputs: ControllerInputs, unseen: bool) -> "TakeOver":
+        """It lasts no period at all unless the response is `unseen`, and a running farm is far from its reference."""
         far = 0 < _FAR * inputs.power_reference < abs(inputs.power.sum() - inputs.power_reference)
         far = far and inputs.power_reference < max(inputs.available_power.sum(), inputs.power.sum())  # else flat out
-        return cls(
-            inputs.power,
-            *inputs.response,
-            (inputs.response.delay + _WATCHED) * (unseen and far and bool(inputs.power.any())),
-        )
+        periods = inputs.response.delay + _WATCHED if unseen and far and inputs.power.any() else 0
+        return cls(inputs.power, *inputs.response, periods)
 
     def step(self, controller: Controller[Any], inputs: ControllerInputs) -> Setpoints:
         """The controller is shown a farm and a reference that both follow the declared answer to a step."""

@@ -23,7 +23,7 @@ _ANSWERING_TIME = 30.0  # s after a change of the droop in which the turbines ma
 class Target(State):
     forecast: Trend = field(default_factory=Trend)
     reference: float | None = None  # the last sound one
-    ramped: float | None = None
+    ramped: float | None = None  # that, within the ramp limits
     aims: list[float] = field(default_factory=list)  # what the setpoints under way are to give, from now on
     droop: float = 0.0  # W
     since_droop: float = _ANSWERING_TIME  # s since it changed
@@ -32,7 +32,7 @@ class Target(State):
     def power(self) -> float:
         return max((self.ramped or 0.0) + self.droop, 0.0)
 
-    def answer(self, farm: Farm, settings: ControllerSettings, frequency: float) -> str:
+    def answer_frequency(self, farm: Farm, settings: ControllerSettings, frequency: float) -> str:
         """Set the droop's power. Returns what was wrong with the frequency, if anything."""
         if not settings.droop:
             return ""
@@ -71,18 +71,13 @@ class Target(State):
             inputs.preview = np.minimum(inputs.preview, max(reach, _OUT_OF_REACH * unwaked))
         if self.reference < given < math.inf or self.power > reach:
             return f"The reference, {given:g} W, is far above the available power. It is limited."
-        return (
-            ""
-            if sound
-            else f"The reference, {given:g} W, is negative, or it or its preview is not finite. It is limited."
-        )
+        if not sound:
+            return f"The reference, {given:g} W, is negative, or it or its preview is not finite. It is limited."
+        return ""
 
-    def steps(self, settings: ControllerSettings) -> tuple[float, float]:
+    def ramp_limits(self, settings: ControllerSettings) -> tuple[float, float]:
         """How far the farm's power may fall and rise in a period. No limit holds back the answer to the frequency."""
-        held = self.since_droop >= _ANSWERING_TIME
-        return (settings.ramp_down * held or math.inf) * settings.period, (
-            settings.ramp_up * held or math.inf
-        ) * settings.period
+        return _per_period(settings) if self.since_droop >= _ANSWERING_TIME else (math.inf, math.inf)
 
     def _ramp(
         self, settings: ControllerSettings, inputs: ControllerInputs, farm_power: float, predictive: bool
@@ -96,7 +91,7 @@ class Target(State):
         if not (settings.ramp_up or settings.ramp_down):
             self.ramped = self.reference
             return self.reference
-        up, down = ((limit or math.inf) * settings.period for limit in (settings.ramp_up, settings.ramp_down))
+        down, up = _per_period(settings)
 
         def limited(last: float, wanted: float) -> float:
             return min(max(wanted, last - down), last + up)
@@ -127,3 +122,8 @@ class Target(State):
         elif len(preview) == 0 and forecasts:
             inputs.preview = self.reference + self.forecast.changes()
         return finite and self.reference == given
+
+
+def _per_period(settings: ControllerSettings) -> tuple[float, float]:
+    """The largest fall and rise of the target. A limit of 0 is none."""
+    return (settings.ramp_down or math.inf) * settings.period, (settings.ramp_up or math.inf) * settings.period

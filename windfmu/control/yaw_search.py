@@ -9,26 +9,23 @@ from windfmu.arrays import Bools, Floats, Ints
 from windfmu.farm import Farm
 from windfmu.jit import kernel
 from windfmu.model.yaw_drive import COSINE_LOSS_EXPONENT
-from windfmu.physics.gaussian_wake import Flow, farm_flow, settle
+from windfmu.physics.gaussian_wake import SteadyFlow, farm_flow, settle
 
 _SPREAD, _WEIGHTS = np.linspace(-1.8, 1.8, 5), np.array([0.1, 0.24, 0.32, 0.24, 0.1])  # a normal distribution
-_CERTAIN = 0.25  # deg
+_CERTAIN = 0.25  # deg; with less uncertainty, one direction is enough
 _MOVE_COST = 0.005  # of a turbine's power
 _PASSES, _TRIES = 3, (1.0, 0.5, -0.5, -1.0)  # of the range, which halves from pass to pass
 
 
 class Conditions(NamedTuple):
+    """The wind and the turbines that offsets are sought for."""
+
     direction: float
     uncertainty: float  # the direction's standard deviation
-    intensity: float
+    intensity: float  # of the ambient turbulence
     thrust: Floats  # coefficients, as derated
     power: Floats  # in the free wind, if there were no rating
-    most: Floats
-
-
-def power_kept(yaw: Floats) -> Floats:
-    """The fraction of its power that a rotor keeps at this offset."""
-    return np.asarray(np.maximum(np.cos(np.radians(yaw)), 0.1) ** COSINE_LOSS_EXPONENT)
+    most: Floats  # the ratings
 
 
 def best_offsets(farm: Farm, now: Conditions, most_yaw: float, held: Floats, free: Bools) -> Floats:
@@ -51,7 +48,7 @@ class _Goal(NamedTuple):
 
 
 @kernel
-def _score(flow: Flow, goal: _Goal, kept: Floats) -> float:
+def _score(flow: SteadyFlow, goal: _Goal, kept: Floats) -> float:
     """The expected power less the cost of the moves. `kept` is the power in the free wind, under yaw."""
     count, total = len(kept), 0.0
     for copy, weight in enumerate(goal.weights):
@@ -63,7 +60,7 @@ def _score(flow: Flow, goal: _Goal, kept: Floats) -> float:
 
 
 @kernel
-def _turn(flow: Flow, goal: _Goal, kept: Floats, i: int, yaw: float) -> None:
+def _turn(flow: SteadyFlow, goal: _Goal, kept: Floats, i: int, yaw: float) -> None:
     kept[i] = goal.power[i] * math.cos(yaw) ** COSINE_LOSS_EXPONENT
     for rotor in range(i, len(flow.yaw), len(kept)):
         flow.stale[rotor] |= flow.yaw[rotor] != yaw
@@ -71,7 +68,7 @@ def _turn(flow: Flow, goal: _Goal, kept: Floats, i: int, yaw: float) -> None:
 
 
 @kernel
-def _search(flow: Flow, goal: _Goal, turbines: Ints, most: float) -> Floats:
+def _search(flow: SteadyFlow, goal: _Goal, turbines: Ints, most: float) -> Floats:
     """Each of `turbines` in turn tries a few offsets: first over the whole range, then ever closer to its best.
 
     It starts afresh from 0, since a row that is steered to the wrong side cannot change over one turbine at a time.

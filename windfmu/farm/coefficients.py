@@ -10,6 +10,7 @@ from windfmu.arrays import Floats, clipped
 
 BETZ_THRUST = 8 / 9
 BETZ_POWER = 16 / 27
+MOMENTUM_THRUST = 0.96  # C_T at a = 0.4, beyond which momentum theory fails
 
 
 def induction_from_thrust(thrust_coefficient: ArrayLike) -> Floats:

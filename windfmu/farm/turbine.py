@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from windfmu.errors import UserError
+from windfmu.farm import nrel_5mw
 from windfmu.farm.coefficients import BETZ_POWER
 from windfmu.farm.curve import PowerCurve
 from windfmu.farm.names import printable
@@ -46,9 +47,9 @@ class Turbine:
     cut_in_speed: float = 3.0
     cut_out_speed: float = 25.0
     generator_efficiency: float = 0.944
-    inertia: float = 3.5444e7 + 97**2 * 534.116  # rotor and generator
-    min_rotor_speed: float = 70.16224 / 97
-    rated_rotor_speed: float = 122.9096 / 97
+    inertia: float = nrel_5mw.ROTOR_INERTIA + nrel_5mw.GEAR_RATIO**2 * nrel_5mw.GENERATOR_INERTIA
+    min_rotor_speed: float = nrel_5mw.MIN_GENERATOR_SPEED / nrel_5mw.GEAR_RATIO
+    rated_rotor_speed: float = nrel_5mw.RATED_GENERATOR_SPEED / nrel_5mw.GEAR_RATIO
     max_pitch_rate: float = 8.0
     rotor: RotorTable = field(default_factory=nrel_5mw_rotor, repr=False)
     curve: PowerCurve | None = field(default=None, repr=False)

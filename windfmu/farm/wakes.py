@@ -54,7 +54,11 @@ def coarse_yaw(yaw: Floats | None) -> tuple[float, ...]:
 
 
 def deflection(yaw: Floats, distance: Floats, radius: Floats, expansion: float) -> Floats:
-    """How far a wake has moved across the wind. Its angle, from Jiménez et al. (2010), falls as its area grows."""
+    """How far the wake of a rotor at a usual thrust has moved across the wind, in m.
+
+    As in Jiménez et al. (2010), it leaves at the angle C_T cos^2(yaw) sin(yaw) / 2, which falls as its area grows.
+    This is the integral of that angle for a radius that grows by `expansion` per metre.
+    """
     skew = -0.5 * _USUAL_THRUST * np.cos(np.radians(yaw)) ** 2 * np.sin(np.radians(yaw))
     return np.asarray(skew * distance / (1 + expansion * np.abs(distance) / radius))
 
@@ -90,15 +94,18 @@ def nearest_wakes(farm: Farm, direction: float, expansion: float = 0.05, yaw: Se
 
 
 def jensen_wakes(
-    farm: Farm, direction: float, expansion: float, yaw: Floats | None
+    farm: Farm, direction: float, expansion: float, yaw: Floats | None, decimals: int = 0
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """Source, target, distance, and the deficit over the target's rotor per unit of that just behind the source."""
-    return _jensen_wakes(farm, round(direction), expansion, coarse_yaw(yaw))
+    """Source, target, distance, and the deficit over the target's rotor per unit of that just behind the source.
+
+    These are Jensen's (1983) top hats. The direction is rounded to `decimals`, so that the result can be reused.
+    """
+    return _jensen_wakes(farm, round(direction, decimals), expansion, coarse_yaw(yaw))
 
 
 @lru_cache(maxsize=32)
 def _jensen_wakes(
-    farm: Farm, direction: int, expansion: float, yaw: tuple[float, ...]
+    farm: Farm, direction: float, expansion: float, yaw: tuple[float, ...]
 ) -> tuple[Ints, Ints, Floats, Floats]:
     wakes = all_wakes(farm, direction, expansion, yaw)
     widening = 1 + 2 * expansion * wakes.distance / farm.diameter[wakes.source]

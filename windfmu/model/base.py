@@ -16,6 +16,7 @@ from windfmu.physics.power_curve import Disks
 from windfmu.settings import Settings, setting
 
 MAX_SEED = 2**31 - 1
+# The first release lacked these shared settings, so a user's class may have the same names for settings of its own.
 _REUSABLE = (
     "actuation",
     "follower",
@@ -228,7 +229,7 @@ class Controller(Model[C], ABC):
 
     @property
     def shared_settings(self) -> ControllerSettings:
-        return ControllerSettings.shared(self.settings)
+        return ControllerSettings.shared(self.settings)  # through the class, since a setting may be called `shared`
 
     def follower_gains(self) -> tuple[float, float]:
         """Factors on how fast the follower closes a predicted error, and takes up an unexplained one."""

@@ -24,6 +24,11 @@ def thrust_force(farm: Farm, wind_speed: Floats, thrust_coefficient: Floats) -> 
     return 0.5 * farm.air_density * farm.rotor_area * wind_speed**2 * thrust_coefficient
 
 
+def thrust_from_force(farm: Farm, wind_speed: Floats, force: Floats) -> Floats:
+    """C_T from a rotor's thrust in N. It fades out below 1 m/s, where the tower's sway would swamp it."""
+    return force / thrust_force(farm, np.maximum(wind_speed, 1.0), np.ones(len(farm)))
+
+
 def thrust_for_power(farm: Farm, wind_speed: ArrayLike, power: ArrayLike) -> Floats:
     """The lowest thrust coefficient that gives `power`, and 8/9 where the wind cannot give it."""
     return thrust_from_power(np.asarray(power) / np.maximum(wind_power(farm, wind_speed), 1e-9))

@@ -1,4 +1,4 @@
-"""Steady wakes of yawed rotors: the Gaussian model of Bastankhah and Porté-Agel (2016), sections 6 and 7.
+"""A farm's steady flow under the Gaussian wakes of bastankhah.py: the model by which wakes are steered.
 
 A wake widens with the turbulence at its rotor (Niayifar and Porté-Agel, 2016), to which the wakes upwind add (Crespo
 and Hernández, 1996). Deficits add in squares. As in King et al. (2021), a yawed rotor sheds a pair of vortices whose
@@ -15,19 +15,21 @@ import numpy as np
 
 from windfmu.arrays import Bools, Floats, Ints
 from windfmu.farm import Farm
+from windfmu.farm.coefficients import MOMENTUM_THRUST
 from windfmu.farm.wakes import wind_frame
 from windfmu.jit import kernel
+from windfmu.physics.bastankhah import Shape, cross_section, wake_shape
 
 LONGEST = 40.0
 _HALF_WIDTH, _WIDENING = 2.0, 0.04  # of the strip in which a wake or its vortices can reach a hub
 _STIRRED = 15.0  # how far a wake adds turbulence
 _VORTEX_DECAY = 8.0  # the distance at which the crosswind has halved, in a shear exponent of 0.12
 _SETTLED = 1e-4  # a smaller change of a rotor's turbulence or crosswind is not passed on
-# The columns of `Flow.wake`
-_YAW, _INTENSITY, _CROSSWIND, _COSINE, _LOADING, _CORE, _GROWTH, _SKEW, _BEND, _ROOT, _SWIRL, _STIRRING = range(12)
+# A row of `SteadyFlow.wake` has a `Shape`, what that was found for, and the crosswind and turbulence that it adds.
+_YAW, _INTENSITY, _CROSSWIND, _SWIRL, _STIRRING = range(6, 11)
 
 
-class Flow(NamedTuple):
+class SteadyFlow(NamedTuple):
     """One copy of a farm for each of several wind directions. Turbine i of copy d is rotor d x turbines + i."""
 
     order: Ints  # from upwind to downwind, a copy at a time
@@ -44,7 +46,9 @@ class Flow(NamedTuple):
     speed: Floats
 
 
-def farm_flow(farm: Farm, directions: Sequence[float] | Floats, thrust: Floats, intensity: float, yaw: Floats) -> Flow:
+def farm_flow(
+    farm: Farm, directions: Sequence[float] | Floats, thrust: Floats, intensity: float, yaw: Floats
+) -> SteadyFlow:
     """Settled under the offsets `yaw`, in degrees."""
     count, diameter, height = len(farm), farm.diameter, farm.each("hub_height")
     orders, sources, targets, places = [], [], [], []
@@ -59,14 +63,14 @@ def farm_flow(farm: Farm, directions: Sequence[float] | Floats, thrust: Floats, 
         targets.append(target + copy * count)
     source, target, rotors = np.concatenate(sources), np.concatenate(targets), count * len(directions)
     by_source, ends = np.argsort(source, kind="stable"), np.arange(rotors + 1)
-    flow = Flow(
+    flow = SteadyFlow(
         order=np.concatenate(orders),
         first=np.searchsorted(target, ends),
         source=source,
         place=np.concatenate(places),
         first_target=np.searchsorted(source[by_source], ends),
         target=target[by_source],
-        thrust=np.tile(np.clip(thrust, 1e-6, 0.96), len(directions)),
+        thrust=np.tile(np.clip(thrust, 1e-6, MOMENTUM_THRUST), len(directions)),
         intensity=float(intensity),
         yaw=np.tile(np.radians(yaw), len(directions)),
         stale=np.ones(rotors, dtype=bool),
@@ -82,37 +86,27 @@ def _shed(wake: Floats, i: int, thrust: float, yaw: float, intensity: float, cro
     """The shape of rotor i's wake. Its `crosswind` counts as the yaw that would make as much."""
     wake[i, _YAW], wake[i, _INTENSITY], wake[i, _CROSSWIND] = yaw, intensity, crosswind
     cosine = math.cos(yaw)
-    loading = thrust * cosine
-    swirl, root = loading * math.sin(yaw) * cosine, math.sqrt(1 - loading)
+    thrust *= cosine
+    swirl = thrust * math.sin(yaw) * cosine
     intensity = 2 * math.sqrt(intensity**2 + (0.2 * (crosswind + swirl)) ** 2 / 3) - intensity
-    growth = 0.38 * intensity + 0.004
-    turned = yaw + 0.5 * math.asin(min(max(2 * crosswind / loading, -1.0), 1.0))
-    turned = min(max(turned, -1.0), 1.0)
-    skew = -0.3 * turned / math.cos(turned) * (1 - math.sqrt(1 - loading * math.cos(turned)))  # eq. 6.12
-    wake[i, _COSINE], wake[i, _LOADING], wake[i, _GROWTH], wake[i, _SKEW] = cosine, loading, growth, skew
-    wake[i, _CORE] = cosine * (1 + root) / (math.sqrt(2) * (2.32 * intensity + 0.154 * (1 - root)))  # eq. 7.3
-    wake[i, _BEND] = skew / (14.7 * growth) * math.sqrt(cosine / loading) * (2.9 + 1.3 * root - loading)
-    wake[i, _ROOT], wake[i, _SWIRL], wake[i, _STIRRING] = math.sqrt(loading), swirl, (0.5 - 0.5 * root) ** 0.8
+    deflecting_yaw = min(max(yaw + 0.5 * math.asin(min(max(2 * crosswind / thrust, -1.0), 1.0)), -1.0), 1.0)
+    for column, value in enumerate(wake_shape(thrust, yaw, deflecting_yaw, intensity, 0.38 * intensity + 0.004)):
+        wake[i, column] = value
+    wake[i, _SWIRL], wake[i, _STIRRING] = swirl, (0.5 - 0.5 * math.sqrt(1 - thrust)) ** 0.8
 
 
 @kernel
 def deficit(wake: Floats, j: int, x: float, y: float, z: float, spread: float) -> float:
     """That of rotor j's wake (eq. 7.1), as a mean over an area with the variance `spread` about this place."""
-    cosine, core, root = wake[j, _COSINE], wake[j, _CORE], wake[j, _ROOT]
-    grown = wake[j, _GROWTH] * max(x - core, 0.0)
-    wide, tall = grown + cosine / math.sqrt(8), grown + 1 / math.sqrt(8)  # eq. 7.2
-    centre = wake[j, _SKEW] * min(x, core)
-    if grown > 0 and wake[j, _BEND] != 0:
-        widened = 1.6 * math.sqrt(8 * wide * tall / cosine)
-        centre += wake[j, _BEND] * math.log((1.6 + root) * (widened - root) / ((1.6 - root) * (widened + root)))  # 7.4
-    depth = 1 - math.sqrt(max(1 - wake[j, _LOADING] * cosine / (8 * wide * tall), 0.0))
+    shape = Shape(wake[j, 0], wake[j, 1], wake[j, 2], wake[j, 3], wake[j, 4], wake[j, 5])
+    centre, wide, tall, depth = cross_section(shape, x)
     across, up = wide**2 + spread, tall**2 + spread
-    peak: float = depth * wide * tall / math.sqrt(across * up)
+    peak = depth * wide * tall / math.sqrt(across * up)
     return peak * math.exp(-0.5 * ((y - centre) ** 2 / across + z**2 / up))
 
 
 @kernel
-def settle(flow: Flow) -> None:
+def settle(flow: SteadyFlow) -> None:
     """Solve the stale rotors, and those that their changes reach."""
     order, first, source, place, first_target, target, thrust, ambient, yaw, stale, wake, speed = flow
     stirring = 0.5 * ambient**0.1

@@ -14,15 +14,14 @@ from scipy.interpolate import PchipInterpolator
 
 from windfmu.arrays import Floats, Ints
 from windfmu.farm import Farm, RotorTable
-from windfmu.farm.coefficients import induction_from_thrust
+from windfmu.farm.coefficients import MOMENTUM_THRUST, induction_from_thrust
 from windfmu.jit import kernel
 from windfmu.physics.disk import wind_power
-from windfmu.physics.power_curve import announce_fitted_rotors
+from windfmu.physics.power_curve import warn_of_fitted_rotors
 from windfmu.physics.rotor_control import FEATHERED
 
 TORQUE, INDUCTION, THRUST = 0, 1, 2
 RATIO_STEP = 0.25  # of lambda'; pitch has a node at each degree
-_TURBULENT_WAKE = 0.96  # C_T at a = 0.4
 _FEATHERED_DRAG = 0.1  # torque coefficient per unit of tip speed ratio
 # From the values and slopes at the ends of [0, 1] to the coefficients of a cubic.
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [-3, 3, -2, -1], [2, -2, 1, 1]])
@@ -50,14 +49,14 @@ def corrected_induction(thrust_coefficient: Floats) -> Floats:
 
     It ends at a = 1/2, where the far wake stands still.
     """
-    buhl = (2 + np.sqrt(126 * np.maximum(thrust_coefficient, _TURBULENT_WAKE) - 108)) / 14
+    buhl = (2 + np.sqrt(126 * np.maximum(thrust_coefficient, MOMENTUM_THRUST) - 108)) / 14
     return np.where(
-        thrust_coefficient > _TURBULENT_WAKE, np.minimum(buhl, 0.5), induction_from_thrust(thrust_coefficient)
+        thrust_coefficient > MOMENTUM_THRUST, np.minimum(buhl, 0.5), induction_from_thrust(thrust_coefficient)
     )
 
 
 def local_tables(farm: Farm) -> LocalTables:
-    announce_fitted_rotors(farm)
+    warn_of_fitted_rotors(farm)
     rotors = tuple(dict.fromkeys(turbine.rotor for turbine in farm.types))
     table = np.array([rotors.index(turbine.rotor) for turbine in farm.turbines])
     radius = farm.diameter / 2

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windfmu.arrays import Floats
+from windfmu.arrays import Floats, clipped
 from windfmu.farm import Farm, Turbine
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.physics.disk import disk_power, in_operating_range, thrust_ceiling, thrust_for_power
@@ -38,7 +38,7 @@ class Schedules:
         self._values = np.concatenate([table[1:] for table in tables], axis=1)
 
     def __call__(self, wind_speed: ArrayLike, function: int = 0) -> Floats:
-        place = np.minimum(np.maximum(wind_speed, self._lowest), self._highest) + self._offset
+        place = clipped(wind_speed, self._lowest, self._highest) + self._offset
         return np.asarray(np.interp(place, self._axis, self._values[function]))
 
 
@@ -95,8 +95,8 @@ def power_gain_and_limit(power: Floats, table_power: Floats) -> tuple[Floats, Fl
     return gain, np.where(np.arange(len(power)) < knee, power.max(), power)
 
 
-def announce_fitted_rotors(farm: Farm) -> None:
-    """For a model that works from rotor tables."""
+def warn_of_fitted_rotors(farm: Farm) -> None:
+    """A model that works from rotor tables calls this, since a fitted table is a guess."""
     if names := list(dict.fromkeys(turbine.name for turbine in farm.types if turbine.has_fitted_rotor)):
         log.warning(
             "A rotor table is fitted to the curves of %s. It answers to pitch and rotor speed as the NREL 5MW does. "

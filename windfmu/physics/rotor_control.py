@@ -7,11 +7,11 @@ import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.farm import Farm, Turbine
+from windfmu.farm.coefficients import MOMENTUM_THRUST
 from windfmu.physics.disk import wind_power
 from windfmu.physics.power_curve import Schedules, power_gain_and_limit, sampled_speeds, users_curves
 
 MIN_PITCH, FEATHERED = -10.0, 90.0  # deg
-_MOST_THRUST = 0.96  # where momentum theory ends
 _SPEED_RECOVERY_TIME = 8.0  # s
 
 
@@ -66,7 +66,7 @@ class _Tables:
             _, power, thrust = users_curves(turbine, density, wind)
             gain, limit = power_gain_and_limit(power, table.power.max(axis=1) * flow)
             reached = _where_falling(table.power, power / (gain * flow), table.thrust)
-            return wind, gain, limit, np.minimum(thrust, _MOST_THRUST) / np.maximum(reached, 1e-3)
+            return wind, gain, limit, np.minimum(thrust, MOMENTUM_THRUST) / np.maximum(reached, 1e-3)
 
         return Schedules(self.farm, tabulate)
 

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.farm import Farm, Turbine
+from windfmu.farm import Farm, Turbine, nrel_5mw
 from windfmu.jit import kernel
 from windfmu.physics.power_curve import (
     SAMPLES,
-    announce_fitted_rotors,
     power_gain_and_limit,
     sampled_speeds,
     users_curves,
+    warn_of_fitted_rotors,
 )
 from windfmu.physics.rotor_surface import THRUST, TORQUE, coefficient, fine_pitch, pitch_for, resample
 
@@ -28,8 +28,8 @@ Design = Any
 # The rows of `corrections`, from cut-in to cut-out. With them, a turbine that runs flat out gives the user's curves.
 TORQUE_GAIN, THRUST_GAIN, POWER_LIMIT = range(3)
 
-_GEAR_RATIO = 97.0
-GENERATOR_SHARE = 1 / (1 + 3.5444e7 / (_GEAR_RATIO**2 * 534.116))  # of the inertia
+# Of the inertia on the rotor shaft
+GENERATOR_SHARE = 1 / (1 + nrel_5mw.ROTOR_INERTIA / (nrel_5mw.GEAR_RATIO**2 * nrel_5mw.GENERATOR_INERTIA))
 GAIN_HALVING_PITCH = math.degrees(0.1099965)
 CALM = 0.1  # m/s; the least wind that a tip speed ratio is taken of
 _FASTEST_TIME_SCALE = 0.25
@@ -55,7 +55,7 @@ def _constants(turbine: Turbine, air_density: float) -> dict[str, float]:
     inertia = turbine.inertia * heaviness * _run_up_time(nrel) / _run_up_time(turbine)
     pressure = 0.5 * air_density * turbine.rotor_area
     rated_torque = turbine.rated_power / (turbine.generator_efficiency * turbine.rated_rotor_speed)
-    per_speed = math.degrees(122.9096) / turbine.rated_rotor_speed * heaviness
+    per_speed = math.degrees(nrel_5mw.RATED_GENERATOR_SPEED) / turbine.rated_rotor_speed * heaviness
     return {
         "radius": radius,
         "pressure": pressure,  # thrust over C_T v^2
@@ -74,21 +74,21 @@ def _constants(turbine: Turbine, air_density: float) -> dict[str, float]:
         "tower_mass": 697462 * turbine.rotor_area / nrel.rotor_area * time_scale,
         "tower_damping": 0.3227 / time_scale,  # per unit mass
         "tower_stiffness": 4.0686 / time_scale**2,
-        "tower_height": 87.6 * turbine.hub_height / nrel.hub_height,
+        "tower_height": nrel_5mw.TOWER_HEIGHT * turbine.hub_height / nrel.hub_height,
         "max_torque": turbine.max_torque,
-        "max_torque_rate": 15000 / 43093.55 * rated_torque / time_scale,
+        "max_torque_rate": nrel_5mw.MAX_TORQUE_RATE * rated_torque / time_scale,
         "max_pitch_rate": turbine.max_pitch_rate,
         "actuator_time": 0.1 * time_scale,
-        "filter_time": time_scale / 1.570796,
+        "filter_time": time_scale / nrel_5mw.SPEED_FILTER_CORNER,
         "optimal_gain": pressure * radius**3 * best.power_coefficient / max(best.tip_speed_ratio, 0.1) ** 3,
         "optimal_pitch": best.pitch,
-        "proportional_gain": 0.01882681 * per_speed / time_scale,  # deg per rad/s
-        "integral_gain": 0.008068634 * per_speed / time_scale**2,
+        "proportional_gain": nrel_5mw.PROPORTIONAL_GAIN * per_speed / time_scale,  # deg per rad/s
+        "integral_gain": nrel_5mw.INTEGRAL_GAIN * per_speed / time_scale**2,
     }
 
 
 def farm_designs(farm: Farm) -> Designs:
-    announce_fitted_rotors(farm)
+    warn_of_fitted_rotors(farm)
     rotors = list(dict.fromkeys(turbine.rotor for turbine in farm.types))
     constants = [_constants(turbine, farm.air_density) for turbine in farm.types]
     scalars = [("rotor", np.int64), *((name, np.float64) for name in constants[0])]

@@ -24,7 +24,7 @@ MEASURED = ("power", "wind_speed", "thrust", "rotor_speed", "pitch", "shaft_torq
 _LAST_BYTES = 8192
 
 
-class Session:
+class FastFarmProcess:
     """Orders go down private pipes. Measurements come from the turbines' output files, which have a row per period.
 
     `make_case` gives the .fstf file, and may write it into the folder that it is given.

@@ -14,7 +14,7 @@ from windfmu.errors import UserError
 from windfmu.files import cache_folder, replacing
 
 
-class Record:
+class StoredRun:
     """`rows` has the measurements from time 0 on. `facts` and `files` are all that decides them."""
 
     def __init__(self, facts: object, files: list[Path]) -> None:
