@@ -8,6 +8,7 @@ import numpy as np
 import yaml
 from scipy.interpolate import RegularGridInterpolator
 
+from adapters.floris.loading import load_floris
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm, Turbine
@@ -30,10 +31,7 @@ _QUIET = {"console": {"enable": False, "level": "WARNING"}, "file": {"enable": F
 
 def floris_input(farm: Farm, file: str) -> dict[str, Any]:
     """For one wind condition, with derating on. Positions and air density are always the farm's."""
-    try:
-        import floris
-    except ImportError as error:
-        raise UserError(f"The floris plant needs FLORIS ({error}). Run: pip install 'windfmu[floris]'") from error
+    floris = load_floris()
     if file:
         document = _from_file(Path(file), farm)
     else:

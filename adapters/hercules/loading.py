@@ -1,16 +1,14 @@
 """Importing Hercules, with a few repairs. They are made in memory, and change no result."""
 
 import hashlib
-import sys
-import traceback
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from adapters.floris.loading import load_floris
 from windfmu.errors import UserError
 from windfmu.files import cache_folder, replacing
 
@@ -34,19 +32,13 @@ def load_hercules() -> Any:
     """
     try:
         import hercules
-        from floris import type_dec
         from hercules.plant_components import wind_farm
     except ImportError as error:
         raise UserError(f"Hercules cannot be imported ({error}). Run: pip install 'windfmu[hercules]'") from error
     turbine = wind_farm.Turbine1dofModel
     turbine.load_perffile = _repaired(turbine.load_perffile, vars(wind_farm), hercules.__version__)
-    type_dec.inspect = SimpleNamespace(stack=_callers)
+    load_floris()
     return hercules
-
-
-def _callers() -> list[SimpleNamespace]:
-    """FLORIS asks `inspect.stack` for its callers' file names, which takes half the time of each solve of the wakes."""
-    return [SimpleNamespace(filename=frame.f_code.co_filename) for frame, _ in traceback.walk_stack(sys._getframe(1))]
 
 
 def _repaired(

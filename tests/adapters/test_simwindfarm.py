@@ -39,20 +39,23 @@ def test_a_chosen_period_is_kept_and_plants_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("controller", ["pi", "centralized_mpc"])
-@pytest.mark.parametrize("measurements", ["", ", now.power, 97 * now.rotor_speed, now.pitch"])
-def test_the_stand_in_steers_nrel_turbines_in_octave(octave, exported, survivors, controller, measurements):
-    script = f"""
+def test_the_stand_in_steers_nrel_turbines_in_octave(octave, exported, survivors, controller):
+    """One run with the toolbox's three arguments, and then a new one with the measurements too."""
+    script = """
         parm = struct('N', 5, 'rho', 1.225, 'radius', 63 * ones(1, 5), 'rated', 5e6 * ones(1, 5), 'Cp', 0.44);
         plant = WindFmu(getenv('PLANT'), 'step_size', 5, 'actuation', 'power', 'initial_thrust_coefficient', 0.3);
-        now = plant.start('free_wind_speed', 12);
-        for k = 1:60
-          demand = 12e6 + 1.5e6 * sin(k / 12);
-          [P_ref, P_avail] = Farm_Controller(now.wind_speed, demand, parm{measurements});
-          fprintf('%g ', P_avail, now.wind_speed);
-          now = plant.step('power_setpoint', P_ref);
-          fprintf('%g\\n', now.farm_power - demand);
+        for given = [0, 3]
+          now = plant.start('free_wind_speed', 12);
+          for k = 1:60
+            demand = 12e6 + 1.5e6 * sin(k / 12);
+            measured = {now.power, 97 * now.rotor_speed, now.pitch};
+            [P_ref, P_avail] = Farm_Controller(now.wind_speed, demand, parm, measured{1:given});
+            fprintf('%g ', P_avail, now.wind_speed);
+            now = plant.step('power_setpoint', P_ref);
+            fprintf('%g\\n', now.farm_power - demand);
+          end
+          Farm_Controller();
         end
-        Farm_Controller();
     """
     printed = octave(
         script,
@@ -60,10 +63,10 @@ def test_the_stand_in_steers_nrel_turbines_in_octave(octave, exported, survivors
         PLANT=exported / "turbine_farm.fmu",
         WINDFMU_CONTROLLER=exported / f"{controller}_simwindfarm.fmu",
     )
-    rows = np.loadtxt(printed.splitlines())
-    assert rms(rows[10:, -1]) < 0.02 * 12e6
-    by_the_toolbox = np.minimum(0.44 * np.pi / 2 * 1.225 * 63**2 * rows[:, 1:6] ** 3, 5e6).sum(axis=1)
-    assert rows[:, 0] == pytest.approx(by_the_toolbox, rel=0.02)
+    for rows in np.loadtxt(printed.splitlines()).reshape(2, 60, 7):
+        assert rms(rows[10:, -1]) < 0.02 * 12e6
+        by_the_toolbox = np.minimum(0.44 * np.pi / 2 * 1.225 * 63**2 * rows[:, 1:6] ** 3, 5e6).sum(axis=1)
+        assert rows[:, 0] == pytest.approx(by_the_toolbox, rel=0.02)
     assert not survivors()
 
 
