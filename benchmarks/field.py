@@ -62,7 +62,7 @@ def field(options):
 def tuning(options):
     """Would `pi` be a stronger baseline with other gains? At base 0.75, where the MPCs gain most over it."""
     rows = [("pi, proportional_scale", "integral_scale", "RMSE, %")]
-    for proportional, integral in product((0.5, 1, 2), repeat=2):
+    for proportional, integral in product((0.05, 0.1, 1, 2), (0.25, 1, 4)):
         gains = {"controller.proportional_scale": proportional, "controller.integral_scale": integral}
         runs = (run("pi", seed, gains | {"reference.base": 0.75}) for seed in options.seeds)
         rows.append((str(proportional), str(integral), f"{np.mean([rms(error(each)[SKIPPED:]) for each in runs]):.3f}"))
