@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmu_controllers.distributed_mpc import jacobi, newton
-from fmu_controllers.distributed_mpc.consensus import Census, Consensus, Dispatch, updated
+from fmu_controllers.distributed_mpc.consensus import Bulletin, Census, Consensus, updated
 from fmu_controllers.distributed_mpc.influence import at_source, joined, through_turbine
 from fmu_controllers.distributed_mpc.local_flow import LocalFlow
 from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
@@ -25,12 +25,14 @@ from fmu_controllers.wake_mpc.predictor import (
     setpoints_ahead,
     thrust_bounds,
 )
-from fmu_controllers.wake_mpc.preference import pull_weight, pulled
+from fmu_controllers.wake_mpc.preference import pulled
 from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, filtered_thrust, shifted
 from windfmu.arrays import Floats
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole, wind_power
 from windfmu.physics.frandsen import Trajectory
+
+_IN_A_WAKE = 1e-12  # the weight of such a turbine's free wind in the fixed model; see `Predictor._farm_wind`
 
 
 class Decision(NamedTuple):
@@ -70,16 +72,16 @@ class Agent:
         self._predictor = Predictor(neighbourhood.turbine, settings.model_copy(update={"forecast_drift": False}))
         self._predictor.flow = self._flow
 
-    def step(self, state: AgentState, port: Port, inputs: ControllerInputs, dispatch: Dispatch) -> Task[Decision]:
+    def step(self, state: AgentState, port: Port, inputs: ControllerInputs, bulletin: Bulletin) -> Task[Decision]:
         """`inputs` are of its own turbine, without the reference."""
         tree, rounds = Tree(port), 0
-        starting = yield from self._agree(state, tree, inputs, dispatch)
+        starting = yield from self._agree(state, tree, inputs, bulletin)
         if starting:  # from the wakes follows the free wind, and from that their delays
             yield from self._predict(state, port, inputs)
             state.consensus = None
-            yield from self._agree(state, tree, inputs, dispatch)
+            yield from self._agree(state, tree, inputs, bulletin)
         for _ in range(FIRST_ROUNDS if starting else 1):
-            share, prediction = yield from self._linearize(state, tree, inputs, dispatch)
+            share, prediction = yield from self._linearize(state, tree, inputs, bulletin)
             outcome = yield from self._optimize(state, tree, share)
             assert state.predictor is not None
             state.predictor.plan, state.side = outcome.plan, outcome.side
@@ -89,10 +91,11 @@ class Agent:
         state.side = shifted(outcome.side)
         return Decision(float(outcome.plan[0, 0]), rounds, outcome)
 
-    def _agree(self, state: AgentState, tree: Tree, inputs: ControllerInputs, dispatch: Dispatch) -> Task[bool]:
+    def _agree(self, state: AgentState, tree: Tree, inputs: ControllerInputs, bulletin: Bulletin) -> Task[bool]:
         """Update the farm-wide estimates, and the neighbours if the wind has moved. Says whether they are the first."""
         known = state.predictor
         free_wind = float((inputs.wind_speed if known is None else known.free_wind)[0])
+        free_wind = (self._fixed and self.settings.linearization_wind) or free_wind
         learning = known is not None and inputs.delivered_thrust is None  # an obedient farm has nothing to teach
         unexplained = 0.0 if known is None or not learning else float(inputs.power[0]) - known.explained_power
         rated = self.neighbourhood.turbine.rated_power
@@ -103,10 +106,11 @@ class Agent:
         )
 
         def decide(census: Census) -> tuple[Consensus, bool, bool]:
-            last, new = census.consensus, updated(census, dispatch, self._flow, self.settings)
+            last, new = census.consensus, updated(census, bulletin, self._flow, self.settings)
             return new, last is None or census.newcomers > 0 or new.wake_wind != last.wake_wind, last is None
 
-        own = Census(1, int(known is None), free_wind, unexplained, evidence, state.consensus)
+        weight = _IN_A_WAKE if self._fixed and state.upwind else 1.0
+        own = Census(weight, int(known is None), weight * free_wind, unexplained, evidence, state.consensus)
         state.consensus, moved, first = yield from tree.agree(own.plus, decide)
         if moved:
             wind, port = state.consensus.wind, tree.port
@@ -147,7 +151,7 @@ class Agent:
         return _Forecast(plan, lower, upper, pole, thrust, trajectory)
 
     def _linearize(
-        self, state: AgentState, tree: Tree, inputs: ControllerInputs, dispatch: Dispatch
+        self, state: AgentState, tree: Tree, inputs: ControllerInputs, bulletin: Bulletin
     ) -> Task[tuple[Share, Prediction]]:
         """This turbine's part of `Predictor.predict`."""
         settings, port = self.settings, tree.port
@@ -172,7 +176,7 @@ class Agent:
         def balance(total: Floats) -> tuple[Floats, Floats]:
             """Eq. 3-3: the present power, plus the changes that the models and the drift bring."""
             drift = consensus.drift.changes(len(total) - 1)[decided]
-            gap = unit * (dispatch.farm_power + consensus.offset + drift - dispatch.reference)
+            gap = unit * (bulletin.farm_power + consensus.offset + drift - bulletin.reference)
             return gap + total[decided] - total[0], np.maximum(total[decided], 1e-9)
 
         surplus, total = yield from tree.sum(corrected[0], balance)
@@ -181,8 +185,8 @@ class Agent:
         first, previous = np.array([0, len(gain)], np.int64), known.sent[:, 0].copy()
         if not self._fixed:
             damping = allow_for_curvature(first, gain, thrust, power, surplus, total, PROXIMITY * settings.r**2)
-            if dispatch.preferred is not None:
-                anchor = pulled(pull_weight(settings, inputs), damping, plan, dispatch.preferred, lower, upper)
+            if bulletin.preferred is not None:
+                anchor = pulled(*bulletin.preferred, damping, plan, lower, upper)
         first, delays, gain = mismatch.bands(first, own.delay, gain, thrust, power[:, decided])
         problem = TrackingProblem(
             pole, first, delays, gain, surplus, settings.r**2, previous, damping, anchor, lower, upper

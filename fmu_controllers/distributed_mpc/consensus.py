@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fmu_controllers.wake_mpc.mismatch import LearntMismatch
+from fmu_controllers.wake_mpc.preference import Preference
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.arrays import Floats
 from windfmu.control.forecast import Trend
@@ -13,13 +14,13 @@ from windfmu.model import State
 from windfmu.physics.frandsen import FlowState, FrandsenFlow
 
 
-class Dispatch(NamedTuple):
+class Bulletin(NamedTuple):
     """What the farm's operator publishes. Only the root reads the farm's figures."""
 
     reference: Floats  # W, over the horizon
     farm_power: float  # W, metered at the grid connection, so with the turbines of silent agents
     wind_direction: float
-    preferred: Floats | None = None  # the thrust that keeps the receiving turbine's part of the reserve
+    preferred: Preference | None = None  # the thrust that keeps the receiving turbine's part of the reserve
     yaw: tuple[float, ...] = ()  # of every rotor, where the wakes are steered
 
 
@@ -41,31 +42,31 @@ class Consensus(State, formerly={"lessons": "learnt"}):
 class Census(NamedTuple):
     """Summed over a branch of the tree."""
 
-    agents: int
+    weight: float  # of the agents' free winds
     newcomers: int
-    free_wind: float
+    free_wind: float  # weighted
     unexplained: float  # W: the last change of power, less what the models expected
     evidence: Floats  # of a mismatch between the flow and the models
     consensus: Consensus | None  # the last one, if any of them has it
 
     def plus(self, parts: list["Census"]) -> "Census":
-        agents, newcomers, free_wind, unexplained, evidence, consensus = self
+        weight, newcomers, free_wind, unexplained, evidence, consensus = self
         for part in parts:
-            agents, newcomers, consensus = agents + part.agents, newcomers + part.newcomers, consensus or part.consensus
+            weight, newcomers, consensus = weight + part.weight, newcomers + part.newcomers, consensus or part.consensus
             free_wind, unexplained = free_wind + part.free_wind, unexplained + part.unexplained
             evidence = evidence + part.evidence
-        return Census(agents, newcomers, free_wind, unexplained, evidence, consensus)
+        return Census(weight, newcomers, free_wind, unexplained, evidence, consensus)
 
 
-def updated(census: Census, dispatch: Dispatch, flow: FrandsenFlow, settings: WakeMpcSettings) -> Consensus:
+def updated(census: Census, bulletin: Bulletin, flow: FrandsenFlow, settings: WakeMpcSettings) -> Consensus:
     """The farm-wide part of `Predictor.estimate`."""
-    last, measured = census.consensus, (census.free_wind / census.agents, dispatch.wind_direction)
+    last, measured = census.consensus, (census.free_wind / census.weight, bulletin.wind_direction)
     if last is None:
         return Consensus(FlowState(np.empty(0), np.empty(0), 0, *measured, *measured))
-    wind, drift, learnt = replace(last.wind, graph_yaw=dispatch.yaw), replace(last.drift), last.learnt
+    wind, drift, learnt = replace(last.wind, graph_yaw=bulletin.yaw), replace(last.drift), last.learnt
     FrandsenFlow.follow_wind(flow, wind, *measured)
     offset = (1 - settings.feedback_gain) * (last.offset + float(drift.changes(1)[0]) - census.unexplained)
     if settings.forecast_drift and settings.linearization != "fixed":
-        drift.observe(census.unexplained, dispatch.farm_power)
+        drift.observe(census.unexplained, bulletin.farm_power)
         learnt = learnt.updated(census.evidence, settings.period)
     return Consensus(wind, offset, drift, learnt)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmu_controllers.distributed_mpc import newton
 from fmu_controllers.distributed_mpc.agent import Agent, AgentState
-from fmu_controllers.distributed_mpc.consensus import Dispatch
+from fmu_controllers.distributed_mpc.consensus import Bulletin
 from fmu_controllers.distributed_mpc.neighbourhood import Neighbourhood
 from fmu_controllers.distributed_mpc.network import MessageNetwork, Port, Transport
 from fmu_controllers.distributed_mpc.settings import DistributedMpcSettings
@@ -97,20 +97,21 @@ class DistributedMpc(Controller[DistributedMpcSettings]):
             state.setpoints = thrust_for_power(self.farm, inputs.wind_speed, inputs.power / inputs.efficiency)
         network = MessageNetwork(count, self._silent(state.steps), self.transport)
         reference = inputs.reference_ahead(delay + settings.horizon)[delay:]
-        dispatch = Dispatch(reference, float(inputs.power.sum()), inputs.wind_direction, yaw=coarse_yaw(inputs.yaw))
-        preferred, tasks = preference.preferred_thrust(self.farm, settings, inputs, reference), {}
+        bulletin = Bulletin(reference, float(inputs.power.sum()), inputs.wind_direction, yaw=coarse_yaw(inputs.yaw))
+        preferred, tasks = preference.preferred(self.farm, settings, inputs, reference), {}
         for i, agent in enumerate(self.agents):
             if i in network.silent:
                 state.agents[i] = AgentState()  # it will come back knowing nothing
             else:
-                own = _own(inputs, i), dispatch._replace(preferred=None if preferred is None else preferred[i : i + 1])
+                part = preferred._replace(thrust=preferred.thrust[i : i + 1]) if preferred else None
+                own = _own(inputs, i), bulletin._replace(preferred=part)
                 tasks[i] = agent.step(state.agents[i], Port(network, i), *network.carry(own))
         decisions = network.run(tasks)
 
         for i, decision in decisions.items():
             state.setpoints[i] = decision.thrust_coefficient
         state.steps += 1
-        rounds, shortfall, self.costs = 0, float(reference.max()) - dispatch.farm_power, []
+        rounds, shortfall, self.costs = 0, float(reference.max()) - bulletin.farm_power, []
         if decisions:
             _, rounds, outcome = decisions[min(decisions)]
             shortfall, self.costs = -float(outcome.error.min()) * 1e6 / settings.q, outcome.costs
@@ -170,8 +171,8 @@ def _load_kernels(settings: DistributedMpcSettings) -> None:
         response=Response(5.0, 0),
     )
     settings = settings.model_copy(update={"horizon": 2, "max_rounds": 2, "q": 1.0, "r": 0.4})
-    pair, dispatch = _agents(Farm([0, 500], [0, 0]), settings), Dispatch(np.full(2, 1.9e6), 2e6, 270.0)
-    network.run({i: agent.step(AgentState(), Port(network, i), inputs, dispatch) for i, agent in enumerate(pair)})
+    pair, bulletin = _agents(Farm([0, 500], [0, 0]), settings), Bulletin(np.full(2, 1.9e6), 2e6, 270.0)
+    network.run({i: agent.step(AgentState(), Port(network, i), inputs, bulletin) for i, agent in enumerate(pair)})
     preference.load_kernels()
     if settings.variant == "accelerated":
         newton.load_kernels()

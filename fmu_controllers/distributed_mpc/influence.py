@@ -1,6 +1,6 @@
 """How farm power depends on a turbine's thrust, by the chain rule from the last turbine of a row to the first.
 
-This gives the bands of `centralized_mpc.sensitivity`, and no agent needs another's model.
+This gives the bands of `wake_mpc.sensitivity`, and no agent needs another's model.
 """
 
 from typing import NamedTuple

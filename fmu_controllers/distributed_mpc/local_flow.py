@@ -18,17 +18,12 @@ from windfmu.physics.frandsen import (
     FrandsenFlow,
     FrandsenSettings,
     Trajectory,
-    deficit,
     power,
+    speed_behind,
 )
 
 UNDISTURBED = np.array([[1.0], [0.0]])
 """The speed and thrust_sum of air that has met no turbine."""
-
-
-@kernel
-def _exit_speed(v: float, c: float, thrust_sum: float, v0: float, thrust_sum0: float, k: Coefficients) -> float:
-    return min(max(v - deficit(v, c, thrust_sum, v0, thrust_sum0, k)[0], 0.02), 1.5)
 
 
 @kernel
@@ -40,7 +35,7 @@ def _pass_through(inflow: Floats, passed: int, thrust: Floats, k: Coefficients) 
     for t in range(thrust.shape[1]):
         v, c = inflow[0, 1 + passed + t], thrust[0, t]
         speed[0, t], thrust_sum[0, t] = v, inflow[1, 1 + passed + t] + c
-        exit_speed[0, t], output[0, t] = _exit_speed(v, c, thrust_sum[0, t], v0, thrust_sum0, k), power(v, c, v0, k)[0]
+        exit_speed[0, t], output[0, t] = speed_behind(v, c, thrust_sum[0, t], v0, thrust_sum0, k), power(v, c, v0, k)[0]
     return speed, thrust_sum, exit_speed, output
 
 
@@ -64,7 +59,7 @@ def _wake(
 ) -> Floats:
     wake, v0, thrust_sum0 = np.empty_like(inflow), inflow[0, 0], inflow[1, 0] + k.thrust
     _delayed(
-        _exit_speed(v0, k.thrust, thrust_sum0, v0, thrust_sum0, k), past_exit[0], newest, exit_speed[0], delay, wake[0]
+        speed_behind(v0, k.thrust, thrust_sum0, v0, thrust_sum0, k), past_exit[0], newest, exit_speed[0], delay, wake[0]
     )
     _delayed(thrust_sum0, past_thrust_sum[0], newest, thrust_sum[0], delay, wake[1])
     return wake

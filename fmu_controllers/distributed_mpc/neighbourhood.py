@@ -8,7 +8,7 @@ import numpy as np
 from windfmu.arrays import Floats, Ints
 from windfmu.farm import Farm
 from windfmu.farm.wakes import NEGLIGIBLE, deflection, overlap
-from windfmu.physics.frandsen import FULL_STRENGTH, LONGEST
+from windfmu.physics.frandsen import LONGEST, wake_strength
 
 
 class Neighbourhood(NamedTuple):
@@ -48,6 +48,6 @@ class Neighbourhood(NamedTuple):
         covered *= covered > NEGLIGIBLE
         share = covered * np.cumprod(np.append(1.0, 1 - covered))[:-1]
         length = distance[near] / self.diameter[near]
-        strength = np.minimum((1 + 2 * expansion * FULL_STRENGTH) / (1 + 2 * expansion * length), 1.0) ** 2
+        strength = wake_strength(length, expansion)
         kept = (share > NEGLIGIBLE) & (length <= LONGEST)
         return self.neighbours[near[kept]], (share * strength)[kept], distance[near[kept]]

@@ -27,7 +27,7 @@ from fmu_controllers.distributed_mpc.response import (
 from fmu_controllers.distributed_mpc.share import Outcome, Share
 from fmu_controllers.distributed_mpc.tree import Tree
 from fmu_controllers.wake_mpc.factorization import add_coupling, cholesky
-from fmu_controllers.wake_mpc.problem import TrackingProblem
+from fmu_controllers.wake_mpc.problem import TrackingProblem, smallest_problem
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 
@@ -190,8 +190,7 @@ def _price(coupling: Floats, error: Floats) -> Floats:
 def load_kernels() -> None:
     """Compile those that a first step may not reach."""
     one, row = np.ones(1), np.ones((1, 1))
-    problem = TrackingProblem(0.5, np.arange(2), np.zeros(1, np.int64), row, one, 1.0, one, row, row, 0 * one, one)
-    bidder = _Bidder(problem, 0 * row)
+    bidder = _Bidder(smallest_problem(), 0 * row)
     for phase in (Phase.ENTER_BARRIER, Phase.BARRIER):
         bidder.respond(Verdict(phase, True, 0.0, one, 1.0))
         bidder.offer([])

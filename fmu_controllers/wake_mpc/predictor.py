@@ -7,11 +7,11 @@ import numpy as np
 
 from fmu_controllers.wake_mpc import preference
 from fmu_controllers.wake_mpc.mismatch import Mismatch
-from fmu_controllers.wake_mpc.preference import preferred_thrust, pull_weight, pulled
 from fmu_controllers.wake_mpc.problem import TrackingProblem, farm_power, filtered_thrust, shifted
 from fmu_controllers.wake_mpc.sensitivity import WakePaths, power_bands, wake_paths
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.arrays import Floats, Ints
+from windfmu.control.beliefs import history_length
 from windfmu.control.compiled_disk import thrust_for_power
 from windfmu.control.forecast import Trend
 from windfmu.farm import Farm
@@ -24,7 +24,6 @@ from windfmu.physics.frandsen import FlowState, FrandsenFlow, Trajectory
 FIRST_ROUNDS = 3  # of linearizing and solving, while there is no plan yet
 WIND_TIME = 5.0  # s over which measured wind is smoothed
 PROXIMITY = 0.002  # pull towards the last plan, relative to the weight on moves
-HISTORY = 24  # periods of past setpoints; more than the longest delay
 
 
 @dataclass
@@ -129,8 +128,9 @@ class Predictor:
         for _ in range(2):  # the wakes' strength does not depend on the free wind, but their delays do
             flow = self.flow.settle(thrust, wind, inputs.wind_direction)
             free_wind = inputs.wind_speed / self.flow.predict(flow, thrust[:, None]).speed[:, 0]
-            wind = float(free_wind.mean())
-        sent, plan = (np.repeat(thrust[:, None], length, axis=1) for length in (HISTORY, self.settings.horizon))
+            wind = self._farm_wind(flow, free_wind)
+        lengths = history_length(self.settings), self.settings.horizon
+        sent, plan = (np.repeat(thrust[:, None], length, axis=1) for length in lengths)
         power, mismatch = float(inputs.power.sum()), Mismatch.settled(self.settings.period, thrust, inputs.power)
         return PredictorState(flow, thrust, sent, plan, free_wind, power, power, mismatch)
 
@@ -142,11 +142,23 @@ class Predictor:
             self._learn(state, inputs)
         state.explained_power = measured
         state.flow.graph_yaw = coarse_yaw(inputs.yaw)
-        self.flow.follow_wind(state.flow, float(state.free_wind.sum()) / len(self.farm), inputs.wind_direction)
+        self.flow.follow_wind(state.flow, self._farm_wind(state.flow, state.free_wind), inputs.wind_direction)
         explained = inputs.wind_speed / self.flow.predict(state.flow, state.thrust[:, None]).speed[:, 0]
         state.free_wind = state.free_wind + (1 - lag_pole(self.settings.period, WIND_TIME)) * (
             explained - state.free_wind
         )
+
+    def _farm_wind(self, flow: FlowState, free_wind: Floats) -> float:
+        """One free wind, from those that explain each turbine's.
+
+        The fixed model scales with its cube, so there only turbines outside the wakes count. Where wakes are weaker
+        than modelled, the others would make the farm seem to have power to spare, and no wind would be stored.
+        """
+        if self._fixed and self.settings.linearization_wind:
+            return self.settings.linearization_wind
+        if self._fixed and len(free_wind) > 1:
+            free_wind = free_wind[np.diff(self.flow.graph(flow).first) == 0]
+        return float(free_wind.sum()) / len(free_wind)
 
     def _learn(self, state: PredictorState, inputs: ControllerInputs) -> None:
         evidence = state.mismatch.evidence(inputs.power, inputs.available, self.farm.rated_power)
@@ -180,8 +192,8 @@ class Predictor:
         else:
             total, anchor = np.maximum(power[decided], 1e-9), plan
             damping = allow_for_curvature(first, gain, thrust, output, surplus, total, PROXIMITY * settings.r**2)
-            if (preferred := preferred_thrust(self.farm, settings, inputs, reference)) is not None:
-                anchor = pulled(pull_weight(settings, inputs), damping, plan, preferred, lower, upper)
+            if preferred := preference.preferred(self.farm, settings, inputs, reference):
+                anchor = preference.pulled(*preferred, damping, plan, lower, upper)
         first, delays, gain = state.mismatch.bands(first, delays, gain, thrust[:, decided], output[:, decided])
         problem = TrackingProblem(
             pole, first, delays, gain, -surplus, settings.r**2, state.sent[:, 0].copy(), damping, anchor, lower, upper

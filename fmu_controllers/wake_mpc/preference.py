@@ -1,17 +1,28 @@
-"""A preference among the ways to share. Eq. 3-9 has none, so its plan drifts until some turbines idle."""
+"""A preference among the ways to share. Eq. 3-9 has none, so its plan drifts until some turbines idle.
+
+Nor does eq. 3-9 value wind that arrives after its horizon, so on its own it starts to store too late for a long surge.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fmu_controllers.wake_mpc.settings import WakeMpcSettings
 from windfmu.arrays import Floats
 from windfmu.control.compiled_disk import thrust_at
-from windfmu.control.dispatch import foresees_shortfall, preferred_use
+from windfmu.control.dispatch import foresees_shortfall, preferred_use, storing_use
 from windfmu.farm import Farm
 from windfmu.jit import kernel
 from windfmu.model import ControllerInputs
 from windfmu.physics.disk import wind_power
 
 _ABOVE_FOLLOWER = 10_000.0  # factor on the weight where the plan only shares, and has no error to correct
+_STORING = 200.0  # the factor ahead of a shortfall, so that the turbines get there within a wake's travel time
+
+
+class Preference(NamedTuple):
+    thrust: Floats  # [turbine, period]
+    weight: float
 
 
 @kernel
@@ -24,7 +35,7 @@ def _thrusts(power_coefficients: Floats) -> Floats:
 
 
 @kernel
-def pulled(weight: float, damping: Floats, plan: Floats, preferred: Floats, lower: Floats, upper: Floats) -> Floats:
+def pulled(preferred: Floats, weight: float, damping: Floats, plan: Floats, lower: Floats, upper: Floats) -> Floats:
     """Add the pull towards `preferred`, within the bounds, to the `damping` towards `plan`. Returns the anchor."""
     anchor = np.empty(plan.shape)
     for i in range(len(plan)):
@@ -35,22 +46,21 @@ def pulled(weight: float, damping: Floats, plan: Floats, preferred: Floats, lowe
     return anchor
 
 
-def preferred_thrust(
-    farm: Farm, settings: WakeMpcSettings, inputs: ControllerInputs, reference: Floats
-) -> Floats | None:
-    """As [turbine, period], or None where there is no preference."""
-    if foresees_shortfall(inputs, reference) or not settings.preference:
+def preferred(farm: Farm, settings: WakeMpcSettings, inputs: ControllerInputs, reference: Floats) -> Preference | None:
+    """For the coming `reference`. None leaves the sharing to eq. 3-9."""
+    storing = foresees_shortfall(inputs, reference)
+    if not settings.preference or (storing and not settings.upwind_reserve):
         return None
-    upwind = settings.upwind_reserve
+    if storing:
+        used = storing_use(farm, inputs, reference, settings.wake_expansion)
+    else:
+        used = preferred_use(farm, inputs, reference, settings.upwind_reserve, settings.wake_expansion)
     full = inputs.available_power / np.maximum(inputs.efficiency * wind_power(farm, inputs.wind_speed), 1e-9)
-    return _thrusts(full[:, None] * preferred_use(farm, inputs, reference, upwind, settings.wake_expansion))
-
-
-def pull_weight(settings: WakeMpcSettings, inputs: ControllerInputs) -> float:
-    return settings.preference * (1 if inputs.delivered_thrust is None else _ABOVE_FOLLOWER)
+    factor = _ABOVE_FOLLOWER if inputs.delivered_thrust is not None else _STORING if storing else 1.0
+    return Preference(_thrusts(full[:, None] * used), settings.preference * factor)
 
 
 def load_kernels() -> None:
     """A first step may have no preference."""
     one, row = np.ones(1), np.ones((1, 1))
-    pulled(1.0, row.copy(), row, _thrusts(row), one, one)
+    pulled(_thrusts(row), 1.0, row.copy(), row, one, one)

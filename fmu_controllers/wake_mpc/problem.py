@@ -90,3 +90,9 @@ def shifted(plan: Floats) -> Floats:
     later.reshape(-1)[:-1] = plan.reshape(-1)[1:]  # in one piece, which is quicker than row by row
     later[..., -1] = plan[..., -1]
     return later
+
+
+def smallest_problem() -> TrackingProblem:
+    """One turbine for one period, on which a solver loads its kernels."""
+    one, row = np.ones(1), np.ones((1, 1))
+    return TrackingProblem(0.5, np.arange(2), np.zeros(1, np.int64), row, one, 1.0, one, row, row, 0 * one, one)

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from windfmu.errors import UserError
 from windfmu.farm.coefficients import BETZ_THRUST
-from windfmu.limits import MAX_HORIZON
+from windfmu.limits import MAX_HORIZON, MAX_WIND_SPEED
 from windfmu.model import ControllerSettings, setting
 from windfmu.physics.frandsen import FrandsenSettings
 
@@ -30,6 +30,13 @@ class WakeMpcSettings(FrandsenSettings, ControllerSettings):
     max_thrust: float = setting(BETZ_THRUST, "Highest thrust coefficient (eq. 3-6)", unit="1", low=0, high=BETZ_THRUST)
     linearization: Literal["plan", "fixed"] = setting(
         "plan", "Along the last plan, from the measured state; or the thesis's fixed linear model"
+    )
+    linearization_wind: float = setting(
+        0.0,
+        "Free wind of the fixed model, which the thesis is given; 0 measures it",
+        unit="m/s",
+        low=0,
+        high=MAX_WIND_SPEED,
     )
     feedback_gain: float = setting(
         0.8, "Share of a power prediction error taken up in one period; the thesis has 1", unit="1", low=0.01, high=1

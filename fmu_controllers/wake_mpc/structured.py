@@ -16,7 +16,7 @@ from fmu_controllers.wake_mpc.by_period import (
 )
 from fmu_controllers.wake_mpc.conjugate import average_turbine, solve_iteratively
 from fmu_controllers.wake_mpc.factorization import cholesky, factorize, solve_factorized
-from fmu_controllers.wake_mpc.problem import SLACK, TrackingProblem, next_side, shifted
+from fmu_controllers.wake_mpc.problem import SLACK, TrackingProblem, next_side, shifted, smallest_problem
 from windfmu.arrays import Floats
 from windfmu.jit import kernel
 
@@ -31,10 +31,9 @@ class StructuredSolver:
     """Its warm start marks each setpoint as at its lower bound (-1), free (0) or at its upper bound (1)."""
 
     def __init__(self) -> None:
-        one, row = np.ones(1), np.ones((1, 1))
-        tiny = TrackingProblem(0.5, np.arange(2), np.zeros(1, np.int64), row, one, 1.0, one, row, row, 0 * one, one)
+        tiny = smallest_problem()
         self.solve(tiny, None)  # load the kernels now, not within a control step
-        factorized_active_set(tiny, 0 * row, 1)
+        factorized_active_set(tiny, np.zeros((1, 1)), 1)
         interior_point(tiny)
 
     def solve(self, problem: TrackingProblem, warm: Floats | None) -> tuple[Floats, Floats]:

@@ -10,11 +10,15 @@ from windfmu.farm.wakes import jensen_wakes
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole
 
-_GUSTS, _CALLS = 0.4, 0.07  # how far a turbine's power and the reference move, over the available power
+_GUST_SPREAD, _REFERENCE_SPREAD = (
+    0.4,
+    0.07,
+)  # of a turbine's power and of the reference, over the available power
 _PLENTY, _SCARCE = 3.0, 1.9  # the reserve, over the two together
 _USE_TIME = 10.0  # s
 _NEAR = 0.85  # of the available power, which falls as the wakes come back
 _RISE = 1.05  # of the reference: a smaller one is not worth storing wind for
+_ALIKE = 1 / 16  # of the largest wake loss: turbines that differ by less share the reserve
 
 
 def share_out(total: float, weights: Floats, limits: Floats) -> Floats:
@@ -38,18 +42,36 @@ def preferred_use(farm: Farm, inputs: ControllerInputs, reference: Floats, upwin
     most = inputs.available_power
     total = float(most.sum())
     mean = clipped(reference / max(total, 1.0), 0.0, 1.0)
-    reserve = (1 - mean) / (_GUSTS**2 / len(farm) + _CALLS**2) ** 0.5
+    reserve = (1 - mean) / (_GUST_SPREAD**2 / len(farm) + _REFERENCE_SPREAD**2) ** 0.5
     need = clipped((_PLENTY - reserve) / (_PLENTY - _SCARCE), 0.0, 1.0)
     if not (upwind and total and np.count_nonzero(need)):
         return mean[None]
-    source, _, _, deficit = jensen_wakes(farm, inputs.wind_direction, expansion, inputs.yaw)
-    weights = 1 + np.bincount(source, deficit, len(farm))[:, None] * (upwind * need)
+    weights = 1 + _wake_losses(farm, inputs, expansion)[:, None] * (upwind * need)
     used = np.exp(weights * (np.log(np.maximum(mean, 1e-300)) * total / (most @ weights)))
     return np.asarray(used * (mean * total / np.maximum(most @ used, 1.0)))
 
 
+def storing_use(farm: Farm, inputs: ControllerInputs, reference: Floats, expansion: float) -> Floats:
+    """Like `preferred_use`, but the turbines whose wakes take most from others keep all of the reserve.
+
+    The rest run flat out, so that as much wind as can be is on its way through the farm when the shortfall comes.
+    It is a merit order with a soft edge: a turbine's use is a logistic function of a common level less its wake loss.
+    """
+    losses = _wake_losses(farm, inputs, expansion)
+    ranks = losses[:, None] / (_ALIKE * max(float(losses.max()), 1e-9))
+    levels = np.arange(-8, 1 / _ALIKE + 8, 0.5)
+    level = np.interp(reference, inputs.available_power @ (1 / (1 + np.exp(ranks - levels))), levels)
+    return np.asarray(1 / (1 + np.exp(ranks) * np.exp(-level)))
+
+
+def _wake_losses(farm: Farm, inputs: ControllerInputs, expansion: float) -> Floats:
+    """The sum of the deficits that each turbine causes at the others, per unit of that just behind it."""
+    source, _, _, deficit = jensen_wakes(farm, inputs.wind_direction, expansion, inputs.yaw)
+    return np.bincount(source, deficit, len(farm)).astype(float)
+
+
 def foresees_shortfall(inputs: ControllerInputs, reference: Floats) -> bool:
-    """Whether the coming `reference` rises to the available power. Then storing comes before any preference."""
+    """Whether the coming `reference` rises to the available power. Then it pays to store wind."""
     return bool(reference.max() > max(_NEAR * inputs.available_power.sum(), _RISE * inputs.power_reference))
 
 

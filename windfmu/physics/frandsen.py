@@ -102,6 +102,17 @@ def deficit(
 
 
 @kernel
+def speed_behind(v: float, c: float, thrust_sum: float, v0: float, thrust_sum0: float, k: Coefficients) -> float:
+    """The inflow less the deficit, kept within what air can do."""
+    return min(max(v - deficit(v, c, thrust_sum, v0, thrust_sum0, k)[0], 0.02), 1.5)
+
+
+def wake_strength(length: Floats, expansion: float) -> Floats:
+    """What is left of a wake after `length` diameters."""
+    return np.asarray(np.minimum((1 + 2 * expansion * FULL_STRENGTH) / (1 + 2 * expansion * length), 1.0) ** 2)
+
+
+@kernel
 def power(v: float, c: float, v0: float, k: Coefficients) -> tuple[float, float, float]:
     """Power over that of the free wind through the rotor, and its derivatives by v and c.
 
@@ -130,9 +141,7 @@ def _settle(graph: WakeGraph, thrust: Floats, k: Coefficients, is_point: bool) -
             speed[i] -= graph.share[w] * (1 - exit_speed[graph.source[w]])
             thrust_sum[i] += graph.share[w] * thrust_sum[graph.source[w]]
         v0, thrust_sum0 = (speed[i], thrust_sum[i]) if is_point else (graph.speed[i], graph.thrust_sum[i])
-        exit_speed[i] = min(
-            max(speed[i] - deficit(speed[i], thrust[i], thrust_sum[i], v0, thrust_sum0, k)[0], 0.02), 1.5
-        )
+        exit_speed[i] = speed_behind(speed[i], thrust[i], thrust_sum[i], v0, thrust_sum0, k)
     return speed, thrust_sum, exit_speed
 
 
@@ -158,8 +167,7 @@ def _propagate(
                 thrust_sum[i, late + t] += share * thrust_sum[j, t]
         v0, thrust_sum0 = graph.speed[i], graph.thrust_sum[i]
         for t in range(steps):
-            v, c = speed[i, t], thrust[i, t]
-            exit_speed[i, t] = min(max(v - deficit(v, c, thrust_sum[i, t], v0, thrust_sum0, k)[0], 0.02), 1.5)
+            exit_speed[i, t] = speed_behind(speed[i, t], thrust[i, t], thrust_sum[i, t], v0, thrust_sum0, k)
         for t in range(steps):
             output[i, t] = power(speed[i, t], thrust[i, t], v0, k)[0]
     return speed, thrust_sum, exit_speed, output
@@ -235,13 +243,12 @@ class FrandsenFlow:
         farm, expansion = self.farm, self.settings.wake_expansion
         wakes = nearest_wakes(farm, state.graph_direction, expansion, state.graph_yaw)
         length = wakes.distance / farm.diameter[wakes.source]
-        strength = np.minimum((1 + 2 * expansion * FULL_STRENGTH) / (1 + 2 * expansion * length), 1.0) ** 2
         near = length <= LONGEST
         graph = WakeGraph(
             order=np.argsort(wind_frame(farm, state.graph_direction)[0], kind="stable"),
             first=np.searchsorted(wakes.target[near], np.arange(len(farm) + 1)),
             source=wakes.source[near],
-            share=(wakes.share * strength)[near],
+            share=(wakes.share * wake_strength(length, expansion))[near],
             delay=np.maximum(self.travel_periods(state, wakes.distance[near]), 1),
             speed=np.empty(0),
             thrust_sum=np.empty(0),

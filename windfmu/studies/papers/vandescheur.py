@@ -21,7 +21,7 @@ from windfmu.studies.tables import Row
 
 TITLE = "van de Scheur (2020): centralized and distributed MPC"
 
-THESIS = {"linearization": "fixed", "feedback_gain": 1, "identify_response": False}
+THESIS = {"linearization": "fixed", "linearization_wind": 7.5, "feedback_gain": 1, "identify_response": False}
 """The settings that undo our departures from the thesis's controller."""
 _TURBULENCE = 0.1
 GAINS = {  # Table 4-1, which tunes them to WFSim
