@@ -9,9 +9,11 @@ import windfmu
 from windfmu import Controller, Setpoints, UserError
 from windfmu.control.identification import Identification
 from windfmu.cosim.actuators import Actuators
+from windfmu.cosim.sensors import Sensors
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.disk import available_power, rotor_efficiency
 from windfmu.physics.rotor_control import steady_power
+from windfmu.scenario.loading import load_scenario
 from windfmu.scenario.sections import ActuatorsSection
 
 ROW = builtin_farm("row-5")
@@ -19,7 +21,9 @@ ONE = grid(1, 1, 0, 0, 126)
 
 
 def run(controller, settings, duration=150):
-    return windfmu.run("field-9", controller=controller, duration=duration, settings=settings, in_process=True)
+    result = windfmu.run("field-9", controller=controller, duration=duration, settings=settings, in_process=True)
+    assert result.metrics["fallback_steps"] == 0
+    return result
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(TRACKING, 21)))
@@ -70,6 +74,19 @@ def follow(reference, most, answer, wind=9.0):
 
 
 DESCRIBED = available_power(ROW, np.full(5, 9.0), rotor_efficiency(ROW))
+
+
+def test_a_previewed_reference_is_met_exactly_through_a_known_delay_and_lag():
+    reference, pole = DESCRIBED.sum() * (0.6 + 0.05 * np.sin(np.arange(70) / 4)), np.exp(-1 / 5)
+    known = {"actuation": "power", "actuation_delay": 3, "time_constant": 5, "identify_response": False}
+    power, sent, given = 0.6 * DESCRIBED, [0.6 * DESCRIBED] * 3, []
+    with windfmu.open_controller("pi", ROW, known) as controller:
+        for time in range(60):
+            told = {"power_reference": reference[time], "power_reference_preview": reference[time + 1 :]}
+            sent.append(controller.step(time, power=power, wind_speed=9, **told)["power_setpoint"])
+            given.append(power.sum())
+            power = pole * power + (1 - pole) * sent[time]
+    assert given[20:] == pytest.approx(reference[20:60], rel=1e-5)
 
 
 def test_a_slow_rise_is_not_read_as_inefficiency():
@@ -159,8 +176,8 @@ def test_a_users_controller_is_followed_only_if_it_asks():
     assert followed["farm_power"][-1] == pytest.approx(followed["power_reference"][-1], rel=0.02)
 
 
-def carried(setpoints, **settings):
-    actuators = Actuators(ActuatorsSection(**settings), ONE, 1.0)
+def carried(setpoints, step=1.0, **settings):
+    actuators = Actuators(ActuatorsSection(**settings), ONE, step)
     actuators.start({"power_setpoint": np.array([2e6])})
     return [
         actuators.carry({"power_setpoint": np.array([1e6 * value])})["power_setpoint"][0] / 1e6 for value in setpoints
@@ -174,6 +191,32 @@ def test_the_actuators_follow_their_formulas():
     assert carried([1], deaf=(1,)) == [5]
     with pytest.raises(UserError, match="act on power setpoints"):
         run("pi", {"actuators.floor": 0.1, "plant.actuation": "thrust"})
+
+
+def test_the_actuators_settings_are_in_seconds_whatever_the_step():
+    assert carried([3, 3, 3], 0.5, dead_time=0.6) == pytest.approx([2, 2.8, 3])
+    assert carried([3, 3], 0.5, rise_time=4)[-1] == pytest.approx(3 - np.exp(-1 / 4))
+    assert carried([0, 0], 0.5, ramp_rate=0.1) == pytest.approx([1.75, 1.5])
+
+
+def test_the_sensors_noise_and_dropouts_have_the_given_size():
+    sensors = Sensors(load_scenario(settings={"sensors.wind_noise": 0.3, "sensors.dropout": 0.1}), 10, ())
+    read = np.array([sensors.read({"wind_speed": np.full(10, 8.0)}, time)["wind_speed"] for time in range(1000)])
+    assert (np.nanmean(read), np.nanstd(read), np.isnan(read).mean()) == pytest.approx((8, 0.3, 0.1), abs=0.01)
+
+
+@pytest.mark.parametrize(("scheme", "delay"), [("gauss-seidel", 0), ("jacobi", 1)])
+def test_a_setpoint_reaches_the_plant_at_once_or_under_jacobi_a_step_later(scheme, delay):
+    class Counter(Controller):
+        steps = 0
+
+        def step(self, inputs):
+            self.steps += 1
+            return Setpoints(thrust_coefficient=np.full(10, 0.1 * self.steps))
+
+    settings = {"cosim.scheme": scheme, "plant.time_constant": 0, "plant.actuation": "thrust"}
+    result = windfmu.run(controller=Counter, duration=5, settings=settings, in_process=True)
+    assert result["thrust_coefficient"][2:, 0] == pytest.approx(0.1 * (np.arange(2, 6) - delay))
 
 
 def test_sensors_are_held_and_biased():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import closed_loop, farm_power, make, plant_inputs
 
+import windfmu
 from windfmu.control.dispatch import share_out
 from windfmu.farm.builtin import builtin_farm
 
@@ -37,3 +38,22 @@ def test_a_long_saturation_winds_nothing_up(excess):
     power = loop(GREEDY * np.repeat([0.6, 0.5, 0.6, excess, 0.7], [20, 20, 20, 440, 40]), actuation_delay=0)
     assert power[499] == pytest.approx(GREEDY * (excess > 0), abs=0.01 * GREEDY)
     assert power[515:] == pytest.approx(0.7 * GREEDY, rel=0.01)
+
+
+def test_it_goes_over_gradually_from_the_shares_that_it_finds_to_those_of_the_wind():
+    wind, power, given = np.array([10.0, 9, 8, 7, 7]), np.full(5, 4e5), []
+    with windfmu.open_controller("pi", "row-5", {"actuation_delay": 0, "actuation": "power"}) as controller:
+        for time in range(90):
+            given.append(
+                power := controller.step(time, power_reference=2e6, power=power, wind_speed=wind)["power_setpoint"]
+            )
+    final = 2e6 * wind**3 / np.sum(wind**3)
+    for time in (1, 15, 90):
+        assert given[time - 1] == pytest.approx(final + (4e5 - final) * np.exp(-time / 15), rel=0.01)
+
+
+def test_it_foresees_the_shortfall_at_the_previews_peak():
+    with windfmu.open_controller("pi", "row-5") as controller:
+        preview = [20e6, 27e6, 22e6]
+        outputs = controller.step(0, power_reference=20e6, power_reference_preview=preview, power=4e6, wind_speed=15)
+    assert outputs["predicted_shortfall"] == pytest.approx(27e6 - 5 * 5e6)

@@ -6,9 +6,10 @@ from support import closed_loop, farm_power, make, rms
 
 from fmu_controllers.centralized_mpc import CentralizedMpc
 from windfmu import Controller, Setpoints
-from windfmu.control import Fault
+from windfmu.control import Fault, Measurements, Supervisor
 from windfmu.control.forecast import Trend
-from windfmu.farm.builtin import builtin_farm
+from windfmu.control.guard import Guard, GuardState
+from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.model import Response
 
 FARM = builtin_farm("rows-10")
@@ -44,6 +45,47 @@ def test_a_bad_measurement_is_replaced_by_a_close_estimate_and_logged_once(signa
         assert getattr(seen, signal) == pytest.approx(getattr(true, signal), rel=0.02)
     assert [command.status for command in commands] == [0] * 20 + [1] * 40 + [0] * 10
     assert [f"{signal}[4]" in message for message in caplog.messages] == [True]
+
+
+def readings(power=5e5, wind_speed=8.0, **others):
+    sensed = {"power": np.zeros(10) + power, "wind_speed": np.zeros(10) + wind_speed}
+    return Measurements(power_reference=4e6, available=np.ones(10, dtype=bool), **sensed, **others)
+
+
+def test_lost_readings_follow_a_gust_and_keep_a_turbines_own_deficit():
+    state, wind, expected = GuardState(), np.linspace(7, 9, 10), np.full(10, 5e5)
+    for gust, lost in ((1.0, 0.0), (1.2, np.where(np.arange(10) == 3, np.nan, 0.0))):
+        power = gust * expected - 1e5
+        guard = Guard(FARM, state, readings(power + lost, gust * wind + lost))
+        assert guard.wind_speed(lambda: 0.5) == pytest.approx(gust * wind)
+        assert guard.power(gust * expected) == pytest.approx(power, rel=0.01)
+    assert set(guard.replaced) == {"power", "wind_speed"}
+
+
+def test_turbines_that_lose_a_fifth_are_found_out_and_get_the_thrust_for_their_power():
+    class Steady(Watcher):
+        def step(self, inputs):
+            self.seen.append(inputs)
+            return Setpoints(power=np.full(2, 4e5))
+
+    def lose(k, measured):
+        measured.power *= 0.8
+
+    farm = grid(2, 1, 0, 500, 90)
+    outputs, _ = closed_loop(steady := Steady(farm), make("actuator_disk", farm), STEADY, spoil=lose)
+    assert steady.seen[-1].efficiency == pytest.approx(0.8, rel=0.005)
+    assert 0.8 * outputs[-1].power == pytest.approx(4e5, rel=0.005)
+
+
+def test_a_torque_setpoint_becomes_the_electrical_power_that_it_gives():
+    class Torque(Controller):
+        native = "pitch_torque"
+
+        def step(self, inputs):
+            return Setpoints(pitch=np.zeros(10), torque=np.full(10, 4e5))
+
+    command = Supervisor(Torque(FARM)).step(readings(rotor_speed=np.full(10, 1.5), pitch=np.zeros(10)))
+    assert command.setpoints.power == pytest.approx(0.944 * 4e5 * 1.5)
 
 
 def test_a_stopped_turbines_share_goes_to_the_others_and_it_rejoins_smoothly():

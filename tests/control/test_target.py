@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from family import CALM, TRACKING
+from support import closed_loop, make
 
 import windfmu
 from windfmu import Controller, ControllerSettings, Setpoints, UserError, setting
 from windfmu.control import Fault
+from windfmu.farm.builtin import grid
 from windfmu.readers.frequency import read_frequency
 from windfmu.readers.options import FrequencyOptions
 
@@ -15,7 +17,9 @@ STEADY = CALM | {"reference.amplitude": 0}
 
 
 def run(name, settings, duration, **options):
-    return windfmu.run("field-9", controller=name, duration=duration, settings=settings, in_process=True, **options)
+    result = windfmu.run("field-9", controller=name, duration=duration, settings=settings, in_process=True, **options)
+    assert result.metrics["fallback_steps"] == 0
+    return result
 
 
 def frequency_step(write, at, to):
@@ -42,6 +46,15 @@ def test_delivered_power_keeps_to_the_ramp_limits_and_the_droop_passes_them(name
     assert result.target[20] == pytest.approx(result["power_reference"][0] + 11 * 5e4, rel=0.01)
 
 
+def test_ramp_limits_are_per_second_whatever_the_period():
+    with windfmu.open_controller("pi", "row-5", {"period": 0.25, "ramp_up": 4e4, "ramp_down": 8e4}) as controller:
+        targets = [
+            controller.step(k / 4, power_reference=reference, power=1e6, wind_speed=9)["power_target"]
+            for k, reference in enumerate([7e6] * 4 + [3e6] * 4)
+        ]
+    assert (targets[3], targets[7]) == pytest.approx((5e6 + 4e4, 5e6 + 4e4 - 8e4))
+
+
 @pytest.mark.parametrize("name", ["pi", "centralized_mpc"])
 def test_prompt_turbines_answer_a_frequency_step_within_a_second(name, write):
     settings = STEADY | {"controller.period": 0.2, "plant.period": 0.2, "controller.droop": 0.04}
@@ -63,6 +76,14 @@ def test_a_reserve_allows_for_the_wakes_that_would_come_back():
     assert result["farm_available_power"][-1] == pytest.approx(greedy, rel=0.03)
     assert result["available_power"][-1].sum() > 1.06 * greedy
     assert result["farm_power"][-1] == pytest.approx(0.8 * result["farm_available_power"][-1], rel=0.003)
+
+
+def test_a_derating_costs_no_available_power_while_the_old_wakes_are_still_on_their_way():
+    farm = grid(1, 3, 900, 0, 126)
+    reference = np.repeat([15e6, 1.5e6], [40, 80])  # the air takes 100 s from one turbine to the next
+    outputs, commands = closed_loop(make("scheduler", farm), make("turbine_farm", farm), reference, 9)
+    believed = [command.farm_available_power for command in commands[40:]]
+    assert believed == pytest.approx([outputs[0].power.sum()] * 80, rel=0.05)
 
 
 def test_with_all_of_it_off_the_target_is_the_reference():

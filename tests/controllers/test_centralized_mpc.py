@@ -6,7 +6,7 @@ from support import closed_loop, farm_power, make, plant_inputs, rms
 
 from fmu_controllers.wake_mpc.sensitivity import power_bands, wake_paths
 from windfmu import UserError
-from windfmu.farm.builtin import builtin_farm
+from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.frandsen import FrandsenFlow, FrandsenSettings
 
 FARM = builtin_farm("rows-10")
@@ -63,6 +63,18 @@ def test_the_thesis_controller_is_exact_on_its_own_linear_plant():
     thesis = {"linearization": "fixed", "feedback_gain": 1, "r": 0.01}
     power, _ = loop(WAVE, plant={"linear": True}, start=0.6, identify_response=False, **thesis)
     assert rms((power - WAVE)[50:290]) < 2e-4 * GREEDY
+
+
+@pytest.mark.parametrize("name", ["centralized_mpc", "distributed_mpc"])
+def test_one_move_of_one_turbine_is_the_minimum_of_eq_3_9(name):
+    farm, q, r = grid(1, 1, 0, 0, 90), 2.0, 3.0
+    slope = 0.5 * 1.225 * np.pi * 45**2 * 7.5**3 * (1 + np.sqrt(0.4)) / 2 / 1e6  # eq. 2-18, in MW
+    prompt = {"time_constant": 0, "actuation_delay": 0, "identify_response": False}
+    controller = make(name, farm, linearization="fixed", horizon=1, q=q, r=r, **prompt)
+    plant = make("frandsen", farm, initial_thrust_coefficient=0.6)
+    _, (command,) = closed_loop(controller, plant, [1e6 * (0.6 * slope + 0.1)])
+    move = q**2 * slope * 0.1 / (q**2 * slope**2 + r**2)
+    assert command.setpoints.thrust_coefficient - 0.6 == pytest.approx(move, rel=1e-3)
 
 
 @pytest.mark.parametrize("linearization", ["plan", "fixed"])

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from support import closed_loop, farm_power, make, plant_inputs, rms
@@ -35,9 +37,14 @@ def follow(plant, name="centralized_mpc", delay=0, **settings):
     return rms((farm_power(outputs) - reference[:300])[150:]) / level, controller
 
 
+@cache
+def learning(share):
+    return follow(SluggishAir(share), delay=1)
+
+
 @pytest.mark.parametrize("share", [1.0, 0.7])
 def test_it_learns_a_lagging_and_incomplete_induction_and_tracks_better_for_it(share):
-    error, controller = follow(SluggishAir(share), delay=1)
+    error, controller = learning(share)
     overshoot, slip, _ = controller.state.predictor.mismatch.weights
     assert (overshoot, slip) == pytest.approx((1, 1 - share), abs=0.12)
     assert error < 0.5 * follow(SluggishAir(share), delay=1, forecast_drift=False)[0]
@@ -51,4 +58,4 @@ def test_it_learns_weaker_wakes_and_nothing_from_its_own_model(settings, fading)
 
 def test_the_distributed_agents_learn_it_too():
     error, _ = follow(SluggishAir(0.7), "distributed_mpc", delay=1)
-    assert error == pytest.approx(follow(SluggishAir(0.7), delay=1)[0], rel=0.1)
+    assert error == pytest.approx(learning(0.7)[0], rel=0.1)

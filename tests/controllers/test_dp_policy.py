@@ -12,6 +12,8 @@ from windfmu.farm import Farm, Turbine
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.cascade import CascadeSettings, wake_chains
 from windfmu.physics.disk import wind_power
+from windfmu.runner import run_scenario
+from windfmu.scenario.loading import load_scenario
 from windfmu.state import decode, encode
 
 ROW = builtin_farm("row-10")
@@ -247,7 +249,7 @@ def test_an_unusable_recording_is_refused(tmp_path):
 
 
 def test_the_scenario_runs_through_fmus_from_its_own_recording(tmp_path):
-    first = run("cascade-10", duration=300, out=tmp_path / "first")
+    first = run_scenario(load_scenario("cascade-10", duration=300), out=tmp_path / "first", report=False)
     assert first["predicted_efficiency"][-1, 0] == pytest.approx(0.672376, abs=1e-6)
     settings = {"controller.recording": tmp_path / "first/timeseries.csv", "controller.b_deviation": 0}
     assert run("cascade-10", duration=5, settings=settings)["induction_gain"][-1, 0] == pytest.approx(0.12, abs=0.04)

@@ -18,7 +18,7 @@ from fmu_controllers.dr_mpc.wind_model import WindModel
 from windfmu import UserError
 from windfmu.control import Measurements, Supervisor
 from windfmu.farm import Farm, Turbine
-from windfmu.farm.builtin import builtin_farm
+from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.disk import available_power
 from windfmu.state import decode, encode
 from windfmu.studies.papers import mark
@@ -105,6 +105,12 @@ def test_the_wind_model_is_learnt_online_and_only_the_papers_stays(formulation, 
     assert state.mean == pytest.approx(final_mean, abs=1)
 
 
+def test_a_gust_is_forecast_to_fade_as_those_before_it_did():
+    model = WindModel(DrMpcSettings(formulation="paper", arma_order=1), gusts(5000).T)
+    forecast = model.update(model.start(np.array([12.0])), np.array([14.0]), 5)
+    assert forecast.wind_speed[0] == pytest.approx(12 + 2 * 0.9 ** np.arange(6), abs=0.1)
+
+
 @pytest.mark.parametrize("columns", [1, 5])
 def test_a_training_file_fixes_the_papers_model(tmp_path, columns):
     file = write_wind(tmp_path / "wind.csv", gusts(2000, columns))
@@ -161,6 +167,25 @@ def test_the_prediction_is_that_of_a_simulation():
         x = a[0] @ x + b[0] @ inputs
         loads.extend(c[0] @ x + d[0] @ inputs)
     assert (free + 0.3 * shift + response @ u + noise @ e)[0] == pytest.approx(loads)
+
+
+def test_the_loads_that_it_expects_of_a_gust_are_the_plants_in_the_papers_weights(tmp_path):
+    farm, trained = Farm([0], [0]), lfilter([0.5], [1, -0.6], np.random.default_rng(0).standard_normal(5000))
+    file = write_wind(tmp_path / "wind.csv", 16 + trained - trained.mean())
+    controller = make("dr_mpc", farm, formulation="paper", training_file=file, arma_order=1, actuation_delay=0)
+    model = plant(farm, turbulence_intensity=0.0, initial_thrust_coefficient=0.15, period=0.05, linear=True)
+    problems, first = record_problems(controller), model.start(plant_inputs(farm, 16))
+    sensed = {name: getattr(first, name) for name in ("power", "rotor_speed", "pitch")}
+    supervisor = Supervisor(controller)
+    for wind in (16.0, 16.5):
+        sensed["wind_speed"] = np.array([wind])
+        supervisor.step(Measurements(power_reference=first.power[0], available=first.power > 0, **sensed))
+    winds = np.repeat(16 + 0.5 * 0.6 ** np.arange(5), 20)
+    ends = [model.step(plant_inputs(farm, wind, power=first.power)) for wind in winds][19::20]
+    tower = np.ravel([now.thrust - first.thrust for now in ends]) / 0.27e6
+    shaft = np.ravel([now.shaft_torque - first.shaft_torque for now in ends]) / 2.5e6
+    for expected, load, weight in zip(problems[-1].free.reshape(5, 2).T, (tower, shaft), (1, 100), strict=True):
+        assert expected / math.sqrt(weight / 5) == pytest.approx(load, abs=0.06 * np.abs(load).max())
 
 
 @pytest.mark.parametrize(
@@ -308,3 +333,25 @@ def test_a_short_reproduction_shows_the_papers_trade():
     tracking = [float(row[2].rstrip(" %")) for row in table[1:]]
     assert tracking[1] < tracking[2] < tracking[3] < tracking[4]
     assert tracking[5] < 47
+
+
+def test_its_moves_lower_the_load_that_is_weighted():
+    """Side by side and well above rated wind, so that no turbine runs short or feels another."""
+    farm = grid(5, 1, 0, 2000, 126)
+
+    def loads(name, **settings):
+        controller, model = (
+            make(name, farm, actuation_delay=0, **settings),
+            plant(farm, initial_thrust_coefficient=0.12),
+        )
+        outputs, commands = closed_loop(controller, model, np.full(200, 15e6), 16)
+        assert not any(command.status for command in commands)
+        return [
+            np.std([getattr(now, load) for now in outputs[40:]], axis=0).mean() for load in ("thrust", "shaft_torque")
+        ]
+
+    still = np.array(loads("scheduler"))
+    tower, shaft = loads("dr_mpc") / still
+    assert tower < 0.87 and shaft < 1.4  # the default accepts some shaft load
+    tower, shaft = loads("dr_mpc", formulation="paper", r=1) / still
+    assert tower < 1 and shaft < 0.72

@@ -9,7 +9,7 @@ from support import make, plant_inputs, rms, shared_file
 
 from windfmu import UserError
 from windfmu.farm import Farm, RotorTable, Turbine
-from windfmu.farm.builtin import builtin_farm
+from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.rotor_control import pitch_and_torque
 from windfmu.state import decode, encode
 
@@ -119,6 +119,16 @@ def test_tower_and_drivetrain_ring_at_their_frequencies(signal, frequency):
     assert frequencies[np.argmax(spectrum)] == pytest.approx(frequency, rel=0.04)
 
 
+def test_a_running_rotor_damps_the_tower_by_the_slope_of_its_thrust():
+    plant, first = started(ONE, 9, actuation="pitch_torque", period=0.02)
+    outputs = hold(plant, 400, 9.1, pitch_setpoint=first.pitch, torque_setpoint=first.shaft_torque)
+    slope, moment = (outputs[0].thrust - first.thrust)[0] / 0.1, column(outputs, "tower_moment")[:, 0]
+    rate, time = np.diff(moment) / 0.02, 0.02 * np.arange(398)
+    terms = np.column_stack([rate[:-1], moment[1:-1] - moment[0], np.vander(time, 4)])  # the rotor's drift is slow
+    damping = -np.linalg.lstsq(terms, np.diff(rate) / 0.02)[0][0]
+    assert damping == pytest.approx(2 * 0.08 * 2 * np.pi * 0.321 + slope / 697462, rel=0.02)
+
+
 @pytest.mark.parametrize("wind", [8, 24])
 def test_a_turbine_stops_and_restarts(wind):
     plant, first = started(ONE, wind)
@@ -171,6 +181,13 @@ def test_gusts_travel_downwind_and_wakes_add_to_them():
     relative = change.std(axis=0) / wind.mean(axis=0)
     assert relative[1] > 1.5 * relative[0]
     assert not np.allclose(winds(2), wind)
+
+
+def test_a_wake_adds_the_turbulence_of_crespo_and_hernandez():
+    plant, first = started(grid(20, 2, 630, 2e4, 126), 10, turbulence_intensity=0.001)
+    wind = column(hold(plant, 300, 10), "wind_speed")[:, 1::2]
+    induction = (1 - np.sqrt(1 - first.thrust_coefficient[0])) / 2
+    assert wind.std() / wind.mean() == pytest.approx(0.9 * induction**0.8 * 0.001**0.1 * 5**-0.32, rel=0.1)
 
 
 def test_deep_wakes_never_stop_the_wind():

@@ -58,7 +58,7 @@ def test_steady_loads_do_no_damage():
 
 
 def test_a_run_of_fatigue_5_reports_its_loads(tmp_path):
-    result = windfmu.run("fatigue-5", duration=60, seed=2, out=tmp_path / "run")
+    result = windfmu.run("fatigue-5", duration=60, seed=2, out=tmp_path / "run", in_process=True)
     assert result["power_reference"] == pytest.approx(15e6)
     expected = load_metrics(result.farm, [mark.simulate("dr_mpc", 2, 60)], 60)
     written = json.loads((tmp_path / "run/metrics.json").read_text())
@@ -67,7 +67,7 @@ def test_a_run_of_fatigue_5_reports_its_loads(tmp_path):
 
 
 def test_a_plant_without_loads_has_none_and_extra_outputs_get_their_median():
-    result = windfmu.run(controller="distributed_mpc", duration=5)
+    result = windfmu.run(controller="distributed_mpc", duration=5, in_process=True)
     assert "j_t" not in result.metrics
     assert result.metrics["rounds_median"] == np.median(result["rounds"][1:])
     assert "Rounds per step" in dict(summary_rows(result.metrics))

@@ -23,6 +23,11 @@ def assert_in_range(farm, setpoints):
         assert ((setpoints.torque >= 0) & (setpoints.torque <= farm.each("max_torque") * (1 + 1e-9))).all()
 
 
+def assert_no_fallback(commands):
+    """The fallback law would pass every other check here, in the controller's place."""
+    assert [k for k, command in enumerate(commands) if command.status == 2] == []
+
+
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_a_mixed_farm_in_wind_that_turns_and_runs_from_calm_to_storm(name, plant):
@@ -38,7 +43,7 @@ def test_a_mixed_farm_in_wind_that_turns_and_runs_from_calm_to_storm(name, plant
     for now, command in zip(outputs, commands, strict=True):
         assert np.isfinite([now.power, now.wind_speed, now.thrust]).all()
         assert_in_range(farm, command.setpoints)
-    assert not any(command.status == 2 for command in commands)
+    assert_no_fallback(commands)
 
 
 @pytest.mark.parametrize("plant", ["frandsen", "turbine_farm"])
@@ -56,10 +61,11 @@ def test_tracking_is_back_within_a_minute_of_losing_turbines_and_measurements(na
                     values[random.random(10) < 0.05] = np.nan
 
     controller = make(name, farm, actuation_delay=0)
-    outputs, _ = closed_loop(
+    outputs, commands = closed_loop(
         controller, settled_plant(plant, controller, reference[0], 9), reference, 9, spoil=spoil, steps=130
     )
     assert np.abs(farm_power(outputs) - reference[:130])[80:].max() < 0.02 * greedy
+    assert_no_fallback(commands)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -72,6 +78,7 @@ def test_no_sequence_of_inputs_gives_a_setpoint_out_of_range(name, seed):
         values = random.uniform(0, high, size) * random.choice([1, 1, 1, 0.01, 10])
         return np.where(random.random(size) < random.choice([0, 0.2, 1]), random.choice(nonsense, size), values)
 
+    commands = []
     for k in range(60):
         measured = Measurements(
             power_reference=float(wild(1, 2e7)[0]),
@@ -85,9 +92,10 @@ def test_no_sequence_of_inputs_gives_a_setpoint_out_of_range(name, seed):
         )
         if k == 0:
             assert_in_range(MIXED, supervisor.hold(measured).setpoints)
-        command = supervisor.step(measured)
+        commands.append(command := supervisor.step(measured))
         assert_in_range(MIXED, command.setpoints)
         assert np.isfinite(command.predicted_shortfall)
+    assert sum(command.status == 2 for command in commands) <= 2  # OSQP may give up on a senseless problem
 
 
 @pytest.mark.parametrize("name", ["adjoint_mpc", "centralized_mpc", "distributed_mpc"])
@@ -103,3 +111,4 @@ def test_setpoints_do_not_jump_while_the_wake_model_follows_a_turning_wind(name)
     _, commands = closed_loop(controller, plant, np.full(150, 6e6), 9, spoil=turn)
     power = np.array([command.setpoints.power for command in commands])
     assert np.abs(np.diff(power[15:], axis=0)).max() < 0.02 * farm.rated_power[0]
+    assert_no_fallback(commands)
