@@ -97,6 +97,16 @@ def test_greedy_gains_power_and_knows_what_a_yawed_rotor_can_give(report_yaw):
         assert (np.diff(np.flatnonzero(moves)) >= REST_TIME).all()
 
 
+def test_a_vane_that_is_declared_uncertain_gets_smaller_offsets():
+    sure, unsure = (
+        steered(35, lambda time: {"wind_direction": 273}, settings=ON | {"direction_uncertainty": error})[
+            "yaw_setpoint"
+        ]
+        for error in (0, 8)
+    )
+    assert 0 <= unsure[-1, 0] < sure[-1, 0] - 5
+
+
 def test_it_steers_ahead_of_a_previewed_shortage_and_returns_when_there_is_plenty():
     greedy = steered(1)["farm_power"][0]
     reference = greedy * np.where((np.arange(1300) >= 300) & (np.arange(1300) < 500), 1.04, 0.6)

@@ -9,6 +9,7 @@ from windfmu import Controller, Setpoints
 from windfmu.control import Fault, Measurements, Supervisor
 from windfmu.control.forecast import Trend
 from windfmu.control.guard import Guard, GuardState
+from windfmu.control.wind_filter import WindFilter
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.model import Response
 
@@ -151,6 +152,16 @@ def test_turbulence_and_noise_do_not_mislead_the_identification():
 
     closed_loop(Watched(FARM), plant(turbulence_intensity=0.1), np.full(300, 3.2e6), delay=1, spoil=spoil)
     assert set(seen) == {Response(5.0, 1)}
+
+
+def test_the_wind_filter_is_as_good_as_a_kalman_filter_that_is_told_the_noise():
+    random, gust, noise = np.random.default_rng(4), 0.1**2, 0.3**2  # variances
+    winds = 12 + np.cumsum(random.normal(0, gust**0.5, (400, 50)), axis=0)
+    found, errors = WindFilter.settled(winds[0]), []
+    for wind in winds:
+        found.observe(random.normal(wind, noise**0.5), 1.0)
+        errors.append(found.now - wind)
+    assert rms(errors[100:]) ** 2 == pytest.approx((np.sqrt(gust**2 + 4 * gust * noise) - gust) / 2, rel=0.1)
 
 
 def test_the_forecast_beats_holding_a_smooth_signal_and_does_not_extend_a_step():

@@ -60,6 +60,8 @@ def test_prompt_turbines_answer_a_frequency_step_within_a_second(name, write):
     settings = STEADY | {"controller.period": 0.2, "plant.period": 0.2, "controller.droop": 0.04}
     result = run(name, settings, 8, frequency=frequency_step(write, 5, 49.9))
     assert result["farm_power"][30] - result["farm_power"][24] > 0.9 * 0.1 / 50 / 0.04 * RATED
+    droop = (result["time"] >= 5) * 0.1 / 50 / 0.04 * RATED
+    assert result.target == pytest.approx(result["power_reference"] + droop)
 
 
 @pytest.mark.parametrize(("frequency", "added"), [(50.01, 0), (50.12, -0.05), (0, None), (np.nan, None), (60, None)])

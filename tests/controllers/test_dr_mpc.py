@@ -351,7 +351,7 @@ def test_its_moves_lower_the_load_that_is_weighted():
         ]
 
     still = np.array(loads("scheduler"))
-    tower, shaft = loads("dr_mpc") / still
-    assert tower < 0.87 and shaft < 1.4  # the default accepts some shaft load
     tower, shaft = loads("dr_mpc", formulation="paper", r=1) / still
     assert tower < 1 and shaft < 0.72
+    tower, shaft = loads("dr_mpc") / still
+    assert tower < 0.87 and shaft < 1.4  # the default accepts some shaft load
