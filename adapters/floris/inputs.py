@@ -8,6 +8,7 @@ import numpy as np
 import yaml
 from scipy.interpolate import RegularGridInterpolator
 
+from adapters.floris.loading import load_floris
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
 from windfmu.farm import Farm, Turbine
@@ -22,6 +23,7 @@ from windfmu.readers.text import read_text
 
 log = logging.getLogger(__name__)
 
+COSINE_LOSS = {"cosine_loss_exponent_yaw": COSINE_LOSS_EXPONENT, "cosine_loss_exponent_tilt": COSINE_LOSS_EXPONENT}
 _USUAL_TURBULENCE = 0.06
 _CURVE_STEP = 0.1  # m/s
 _QUIET = {"console": {"enable": False, "level": "WARNING"}, "file": {"enable": False, "level": "WARNING"}}
@@ -29,10 +31,7 @@ _QUIET = {"console": {"enable": False, "level": "WARNING"}, "file": {"enable": F
 
 def floris_input(farm: Farm, file: str) -> dict[str, Any]:
     """For one wind condition, with derating on. Positions and air density are always the farm's."""
-    try:
-        import floris
-    except ImportError as error:
-        raise UserError(f"The floris plant needs FLORIS ({error}). Run: pip install 'windfmu[floris]'") from error
+    floris = load_floris()
     if file:
         document = _from_file(Path(file), farm)
     else:
@@ -124,8 +123,7 @@ def _turbine(turbine: Turbine, name: str, air_density: float) -> dict[str, Any]:
         "power_thrust_table": {
             "ref_air_density": air_density,
             "ref_tilt": 0.0,
-            "cosine_loss_exponent_yaw": COSINE_LOSS_EXPONENT,
-            "cosine_loss_exponent_tilt": COSINE_LOSS_EXPONENT,
+            **COSINE_LOSS,
             "wind_speed": wind.tolist(),
             "power": (power / 1e3).tolist(),
             "thrust_coefficient": np.clip(thrust, 0.0, 1.0).tolist(),
