@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
+from numba.core.runtime import rtsys
 
 from windfmu.files import cache_folder
 from windfmu.waiting import announce
@@ -94,6 +95,14 @@ class _ContentFiles(CompileResultCacheImpl):  # type: ignore[misc]
 
 class ContentCache(FunctionCache):  # type: ignore[misc]
     _impl_class = _ContentFiles
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import its whole compiler, and SciPy. Cached code needs only the symbols that it calls."""
+        import numba.cpython.hashing  # noqa: F401
+
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -96,10 +96,9 @@ def run_scenario(
     progress = progress or (lambda phase, done: None)
     with (
         tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
-        collected_warnings() as warnings,
+        collected_warnings(earlier_warnings) as warnings,
+        assemble(scenario, Path(scratch), progress, in_process, greedy_power) as system,
     ):
-        warnings += earlier_warnings
-        system = assemble(scenario, Path(scratch), progress, in_process, greedy_power)
         folder = None if out is None else OutputFolder(Path(out))
         try:
             recording = _record(system, Path(scratch), folder, progress)
@@ -143,9 +142,9 @@ def _write_figures(result: Result, folder: OutputFolder, progress: Progress, rep
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The distinct warnings that windfmu logs inside the block."""
-    found: list[str] = []
+def collected_warnings(earlier: Sequence[str] = ()) -> Iterator[list[str]]:
+    """The distinct warnings that windfmu logs inside the block, after any `earlier` ones."""
+    found = list(earlier)
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:

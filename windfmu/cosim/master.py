@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Generator
-from contextlib import ExitStack
 from pathlib import Path
 
 from windfmu.cosim.actuators import Actuators
@@ -24,6 +23,7 @@ def closed_loop(
     delay: int,
     sensors: Link,
     actuators: Actuators,
+    **plant_parameters: float,
 ) -> Rows:
     """Yield the time and every model's outputs at that time, from 0 to the end.
 
@@ -31,7 +31,7 @@ def closed_loop(
     computed. With 1, as under Jacobi, all models step with the outputs from before.
     """
     played = reference.start({})
-    measured = plant.start(played)
+    measured = plant.start(played, **plant_parameters)
     setpoints = controller.start(played | measured)
     actuators.start(setpoints)
     under_way = deque([setpoints] * delay)
@@ -45,13 +45,11 @@ def closed_loop(
 
 
 def cosimulate(system: System, folder: Path) -> Rows:
-    """Open a system's models, with their files in `folder`, and close the loop."""
-    with ExitStack() as stack:
-        reference, plant, controller = (
-            stack.enter_context(getattr(system, role).open(folder / role))
-            for role in ("reference", "plant", "controller")
-        )
+    """Open a system's reference and controller, with their files in `folder`, and close the loop."""
+    with (
+        system.reference.open(folder / "reference") as reference,
+        system.controller.open(folder / "controller") as controller,
+    ):
         delay = int(system.scenario.cosim.scheme == "jacobi")
-        yield from closed_loop(
-            reference, controller, plant, system.step, system.steps, delay, system.sensors.read, system.actuators
-        )
+        models, links = (reference, controller, system.open_plant), (system.sensors.read, system.actuators)
+        yield from closed_loop(*models, system.step, system.steps, delay, *links, **system.plant_parameters)

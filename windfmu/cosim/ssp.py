@@ -92,8 +92,10 @@ def export_ssp(
         raise UserError(f"--out names the archive, such as farm.ssp, not {out}.")
     if any(chosen.sensors.model_dump().values()) or chosen.sensor_faults or not chosen.actuators.ideal:
         log.warning("Sensor noise, faults and actuators exist only in `windfmu run`. In the archive all are perfect.")
-    with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
-        system = assemble(chosen, Path(scratch), progress or (lambda phase, done: None))
+    with (
+        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
+        assemble(chosen, Path(scratch), progress or (lambda phase, done: None)) as system,
+    ):
         starts = _start_values(system)
         parts = {"reference": system.reference, "controller": system.controller, "plant": system.plant}
         members = {role: _member(part, Path(scratch, f"{role}.fmu"), starts) for role, part in parts.items()}

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.host.components import Component, ModelComponent, component
+from windfmu.host.participant import Participant
 from windfmu.limits import MAX_STEPS
 from windfmu.model.reference import Reference
 from windfmu.model.signals import Signals
@@ -45,6 +47,8 @@ class System:
     reference: ModelComponent
     controller: Component
     plant: Component
+    open_plant: Participant  # the instance that was measured, which also serves the run
+    plant_parameters: dict[str, float]  # what the measurements decided, for each start of that instance
     step: float
     steps: int
     player: Reference  # the reference model, for questions outside the co-simulation
@@ -58,12 +62,13 @@ class System:
         return self.player.settings.greedy_power
 
 
+@contextmanager
 def assemble(
     scenario: Scenario, folder: Path, progress: Progress, in_process: bool = False, greedy_power: float = 0.0
-) -> System:
+) -> Iterator[System]:
     """Check the scenario, measure the plant, and set up the components. `folder` is scratch space.
 
-    A `greedy_power` that is known spares the run that measures it.
+    The plant stays open inside the block. A `greedy_power` that is known spares the run that measures it.
     """
     farm, duration, seed = scenario.load_farm(), scenario.general.duration, scenario.general.seed
     controller, plant = _pair(scenario, farm, in_process)
@@ -83,16 +88,12 @@ def assemble(
         controller.propose(nominal_frequency=float(playlist.nominal_frequency[0]))
         if not controller.settings.get("droop", 1):
             log.warning("The frequency has no effect while controller.droop is 0. Set it, for example to 0.04.")
-    plant.propose(
-        actuation=actuation,
-        seed=seed,
-        turbulence_intensity=scenario.wind.turbulence_intensity,
-    )
+    plant.propose(actuation=actuation, seed=seed, turbulence_intensity=scenario.wind.turbulence_intensity)
 
     settings = reference_settings(
         scenario, period=step, preview_period=controller.period, preview_steps=controller.preview_size
     )
-    with plant.open(folder / "baseline") as instance:
+    with plant.open(folder / "plant") as instance:
         flat_out = "thrust" if "thrust" in plant.actuations else "power"
         player = Reference(farm, settings, playlist)
         if not greedy_power:
@@ -110,28 +111,25 @@ def assemble(
             plant.propose(**start)
         first_measurements = instance.start(conditions(player, 0.0), **start)
 
-    blueprint = Blueprint("reference", Reference, farm, settings, playlist=playlist, duration=duration)
-    reference = ModelComponent(blueprint, in_process=in_process)
-    resolved = replace(
-        scenario,
-        controller=_resolved(scenario.controller, controller),
-        plant=_resolved(scenario.plant, plant),
-    )
-    steps = max(math.ceil(duration / step - 1e-9), 1)
-    return System(
-        resolved,
-        farm,
-        reference,
-        controller,
-        plant,
-        step,
-        steps,
-        player,
-        first_measurements,
-        sensors,
-        actuators,
-        actuation,
-    )
+        blueprint = Blueprint("reference", Reference, farm, settings, playlist=playlist, duration=duration)
+        yield System(
+            scenario=replace(
+                scenario, controller=_resolved(scenario.controller, controller), plant=_resolved(scenario.plant, plant)
+            ),
+            farm=farm,
+            reference=ModelComponent(blueprint, in_process=in_process),
+            controller=controller,
+            plant=plant,
+            open_plant=instance,
+            plant_parameters=start,
+            step=step,
+            steps=max(math.ceil(duration / step - 1e-9), 1),
+            player=player,
+            first_measurements=first_measurements,
+            sensors=sensors,
+            actuators=actuators,
+            actuation=actuation,
+        )
 
 
 def _pair(scenario: Scenario, farm: Farm, in_process: bool) -> tuple[Component, Component]:

@@ -5,17 +5,19 @@ import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from windfmu.arrays import Floats
-from windfmu.control import Command, Measurements, Supervisor
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.model import Controller, Model, Plant, PlantInputs, PlantOutputs, Signal, State
 from windfmu.model.reference import MIN_PREVIEW, Playback, Reference
 from windfmu.model.registry import role_of
 from windfmu.model.signals import signals
+
+if TYPE_CHECKING:
+    from windfmu.control import Command, Measurements
 
 log = logging.getLogger(__name__)
 
@@ -79,9 +81,11 @@ class ControllerDriver(Driver):
     restartable = True
 
     def __init__(self, blueprint: Blueprint, settings: Any) -> None:
+        from windfmu.control import Measurements, Supervisor  # loads numba, which the reference does without
+
         assert issubclass(blueprint.model, Controller)
         self.model = blueprint.model(blueprint.farm, settings)
-        self._supervisor = Supervisor(self.model)
+        self._supervisor, self._measurements_class = Supervisor(self.model), Measurements
         self._reads = _split(self.model, Measurements)
         if self.model.preview_steps(settings) > (size := ControllerDriver.preview_size(blueprint)):
             log.warning("This FMU previews only %d periods. Export it with these settings to preview more.", size)
@@ -106,16 +110,16 @@ class ControllerDriver(Driver):
     def restore(self, state: Any) -> None:
         self._supervisor.state = state
 
-    def _measurements(self, inputs: Inputs) -> Measurements:
+    def _measurements(self, inputs: Inputs) -> "Measurements":
         own, extra = self._reads
-        return Measurements(
+        return self._measurements_class(
             **{signal.name: signal.shaped(inputs[signal.name]) for signal in own},
             preview=inputs["power_reference_preview"][: max(int(inputs["preview_length"][0]), 0)].copy(),
             extra={signal.name: inputs[signal.name] for signal in extra if signal.name in inputs},
         )
 
     @staticmethod
-    def _outputs(command: Command) -> Outputs:
+    def _outputs(command: "Command") -> Outputs:
         setpoints = {f"{kind}_setpoint": values for kind, values in vars(command.setpoints).items()}
         return vars(command) | command.extra | setpoints | {"status": command.status}
 

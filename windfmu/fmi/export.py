@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import sys
 import uuid
 import zipfile
@@ -21,26 +22,12 @@ from windfmu.fmi.description import set_start
 from windfmu.fmi.documentation import documentation_page
 from windfmu.fmi.drivers import driver_class
 from windfmu.fmi.licences import DEPENDENCIES, dependencies_page, own_licences
-from windfmu.fmi.needs import declared, outside_imports
+from windfmu.fmi.needs import declared, outside_imports, worker_modules
 from windfmu.fmi.slave import Slave
 from windfmu.model.registry import sources_of
 from windfmu.state import decode, encode
 
-_NOT_NEEDED_IN_A_WORKER = tuple(
-    f"windfmu/{part}"
-    for part in (
-        "cli",
-        "cosim",
-        "host",
-        "report",
-        "results",
-        "runner",
-        "studies",
-        "scenario",
-        "fmi/bridge",
-        "fmi/standalone",
-    )
-)
+_NOT_IN_A_WORKER = re.compile("windfmu/(cli|cosim|host|report|results|runner|studies|scenario|fmi/(bridge|standalone))")
 _DESCRIPTION = "modelDescription.xml"
 
 
@@ -60,16 +47,15 @@ def export_fmu(blueprint: Blueprint, path: Path, platforms: Iterable[str] = PLAT
         f"resources/{INTERPRETER_FILE}": sys.executable.encode(errors="surrogateescape"),
         "resources/launch.py": Path(__file__).with_name("launch.py").read_bytes(),
     }
-    for binary, platform in ((bridge_binary(platform), platform) for platform in platforms):
+    for platform in platforms:
+        binary = bridge_binary(platform)
         for folder in TARGETS[platform].fmi3_folders if fmi == 3 else [platform]:
             files[f"binaries/{folder}/{blueprint.identifier}{binary.suffix}"] = binary.read_bytes()
     sources = sources_of(blueprint.model) | sources_of(driver_class(blueprint)) | sources_of(Slave)
     for top_level, source in sorted(sources.items()):
         files |= {f"resources/code/{name}": file.read_bytes() for name, file in _files_of(top_level, source)}
     if len(platforms) > 1:
-        needs = outside_imports(
-            sources, "windfmu.fmi.worker", blueprint.model.__module__, driver_class(blueprint).__module__
-        )
+        needs = outside_imports(sources, *worker_modules(json.loads(blueprint.as_json)))
         lists = (
             sorted(declared().get(name, name) for name in needs if needs[name] == always) for always in (True, False)
         )
@@ -124,5 +110,5 @@ def _files_of(top_level: str, source: Path) -> Iterator[tuple[str, Path]]:
     for file in sorted(source.rglob("*")):
         parts = file.relative_to(source).parts
         name, hidden = "/".join([top_level, *parts]), any(part.startswith((".", "__pycache__")) for part in parts)
-        if file.is_file() and not hidden and not name.startswith(_NOT_NEEDED_IN_A_WORKER):
+        if file.is_file() and not hidden and not _NOT_IN_A_WORKER.match(name):
             yield name, file

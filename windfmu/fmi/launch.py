@@ -1,9 +1,20 @@
 """The script that the bridge starts. It needs only the standard library, so it can report what is missing."""
 
 import gc
+import json
 import os
 import struct
 import sys
+
+
+def prepare_ordinary(resources: str) -> None:
+    """A standalone FMU needs none of this: it carries its bytecode, and there is no interpreter to choose."""
+    from windfmu.fmi.bytecode import cache_bytecode_of
+
+    cache_bytecode_of(resources + os.sep + "code")
+    with open(resources + os.sep + "model.json", "rb") as file:  # noqa: PTH123
+        if json.load(file)["role"] != "reference":
+            import windfmu.control  # noqa: F401  (now, so that the bridge passes over a Python without numba)
 
 
 def main() -> None:
@@ -26,6 +37,8 @@ def main() -> None:
     try:
         if sys.version_info < (3, 11):  # noqa: UP036
             raise ImportError("it is older than Python 3.11")
+        if not os.path.exists(resources + os.sep + "standalone.json"):  # noqa: PTH110
+            prepare_ordinary(resources)
         from windfmu.fmi.worker import serve
     except BaseException as error:  # a standalone FMU's NotCarried too
         text = "cannot run this FMU: " + str(error) + ". `windfmu doctor FILE.fmu` lists what it needs"

@@ -69,9 +69,27 @@ def _candidates(exported: str) -> Iterator[Interpreter]:
             yield Interpreter(str(found), f"on PATH, because {exported} {'cannot run it' if present else 'is gone'}")
 
 
+def carried_sources(code: Path) -> dict[str, Path]:
+    """The folder or file of each top-level name in `code`, the folder of an unpacked FMU's own code."""
+    return {path.name.removesuffix(".py"): path for path in code.glob("*")}
+
+
+def launch_modules(role: str = "") -> list[str]:
+    """What launch.py imports. The bridge passes over a Python that cannot."""
+    return ["windfmu.fmi.bytecode", "windfmu.fmi.worker"] + ([] if role == "reference" else ["windfmu.control"])
+
+
+def worker_modules(stored: Mapping[str, Any]) -> list[str]:
+    """The modules that the worker of an FMU with this stored blueprint starts from."""
+    return [*launch_modules(stored["role"]), stored["module"], *filter(None, [stored["driver"].partition(":")[0]])]
+
+
 def outside_imports(own: Mapping[str, Path], *modules: str) -> dict[str, bool]:
-    """The packages that `modules` reach beyond `own`, and whether each is always imported. The others are imported
-    only by some settings. `own` has the folder or file of each top-level name that is read and followed."""
+    """The packages that `modules` import, directly or through the code in `own`.
+
+    The value is True for one that is always imported, and False for one that only some settings need. `own` has the
+    folder or file of each top-level name whose source is read and followed.
+    """
     found: dict[str, bool] = {}
     pending, seen = [(module, True) for module in modules], set()
     while pending:

@@ -10,13 +10,20 @@ from windfmu.errors import SimulationError, UserError
 from windfmu.files import cache_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.blueprint import INTERPRETER_FILE
-from windfmu.fmi.needs import declared, find_interpreter, outside_imports, probe, requirements
+from windfmu.fmi.needs import (
+    carried_sources,
+    declared,
+    find_interpreter,
+    launch_modules,
+    outside_imports,
+    probe,
+    requirements,
+    worker_modules,
+)
 from windfmu.host.build import build
 from windfmu.host.instance import Instance
 from windfmu.host.wiring import Wiring
 from windfmu.model.registry import registered
-
-_WORKER = "windfmu.fmi.worker"
 
 
 class Finding(NamedTuple):
@@ -46,8 +53,8 @@ def _examine_installation(scratch: Path) -> Iterator[Finding]:
     for entry in entries:
         for module in outside_imports(own, entry.module).keys() & declared().keys():
             users.setdefault(module, []).append(entry.name)
-    needs = dict.fromkeys(users, False) | outside_imports(own, _WORKER)
-    findings = list(_examine_interpreter(sys.executable, own, needs, users))
+    at_launch = outside_imports(own, *launch_modules())
+    findings = list(_examine_interpreter(sys.executable, at_launch, dict.fromkeys(users, False) | at_launch, users))
     yield from findings
     if not any(finding.problem for finding in findings):
         file = FmuFile(build("greedy", out=scratch)[0])
@@ -70,10 +77,10 @@ def _examine_file(file: FmuFile, scratch: Path) -> Iterator[Finding]:
     elif stored:
         if not file.interpreter:
             raise UserError(f"{file.path} lacks resources/{INTERPRETER_FILE}. Export it again.")
-        code = file.unpack(scratch / "code") / "resources" / "code"
-        own = {path.name.removesuffix(".py"): path for path in code.glob("*")}
-        roots = filter(None, [_WORKER, stored["module"], stored["driver"].partition(":")[0]])
-        findings = list(_examine_interpreter(file.interpreter, own, outside_imports(own, *roots), {}))
+        own = carried_sources(file.unpack(scratch / "code") / "resources" / "code")
+        at_launch = outside_imports(own, *launch_modules(stored["role"]))
+        needs = outside_imports(own, *worker_modules(stored))
+        findings = list(_examine_interpreter(file.interpreter, at_launch, needs, {}))
         yield from findings
         if any(finding.problem for finding in findings):
             return
@@ -81,11 +88,10 @@ def _examine_file(file: FmuFile, scratch: Path) -> Iterator[Finding]:
 
 
 def _examine_interpreter(
-    exported: str, own: dict[str, Path], needs: dict[str, bool], users: dict[str, list[str]]
+    exported: str, at_launch: dict[str, bool], needs: dict[str, bool], users: dict[str, list[str]]
 ) -> Iterator[Finding]:
-    python, origin = find_interpreter(
-        exported, [name for name, always in outside_imports(own, _WORKER).items() if always]
-    )
+    """`at_launch` and `needs` are as `outside_imports` gives them. `users` has the models that import a package."""
+    python, origin = find_interpreter(exported, [name for name, always in at_launch.items() if always])
     yield Finding("Interpreter", f"{python} ({origin})")
     version, problems = probe(python, sorted(needs))
     if version < (3, 11):

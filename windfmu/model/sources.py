@@ -25,7 +25,7 @@ def imports_in(file: Path, package: str = "") -> Iterator[tuple[str, bool]]:
                 yield from ((f"{module}.{alias.name}", late) for alias in node.names)
         elif not (isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")):
             late = late or isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.Try)
-            pending += [(child, late) for child in ast.iter_child_nodes(node)]
+            pending += [(child, late) for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
 
 
 def python_files(source: Path) -> list[Path]:

@@ -19,7 +19,7 @@ from windfmu.fmi.blueprint import CARRIED, INTERPRETER_FILE
 from windfmu.fmi.carried import KERNEL_LIBRARY, MANIFEST_FILE
 from windfmu.fmi.export import read_fmu, write_fmu
 from windfmu.fmi.licences import DEPENDENCIES, INDEX, licence_files
-from windfmu.fmi.needs import outside_imports
+from windfmu.fmi.needs import carried_sources, outside_imports, worker_modules
 from windfmu.fmi.standalone.library import MACHINES, kernel_library
 from windfmu.fmi.standalone.packages import bytecode, for_windows, package_files, used_packages
 from windfmu.fmi.standalone.runtime import RUNTIME, linux_runtime, read_windows_python, windows_runtime
@@ -51,11 +51,10 @@ def pack(ordinary: FmuFile, path: Path, runtime: Runtime) -> Path:
     files = {name: c for name, c in files.items() if not name.startswith("binaries/") or name.split("/")[1] in folders}
     with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
         resources = ordinary.unpack(Path(scratch)) / "resources"
-        own = {entry.name.removesuffix(".py"): entry for entry in (resources / "code").iterdir()}
-        roots = ["windfmu.fmi.worker", ordinary.blueprint["module"], ordinary.blueprint["driver"].partition(":")[0]]
+        own = carried_sources(resources / "code")
         manifest, reasons = _compile(resources, runtime.platform, files)
         seen = _survey(resources)
-        named = outside_imports(own, *filter(None, roots))
+        named = outside_imports(own, *worker_modules(ordinary.blueprint))
     modules: dict[str, str] = seen["modules"]
     if "numba" in modules:
         log.warning(
