@@ -18,7 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-TOOLING = ("test", "benchmark", "lint")  # extras for working on windfmu, which promise users nothing
+TOOLING = ("test", "benchmark", "docs", "lint")  # extras for working on windfmu, which promise users nothing
 
 
 def lowest_versions(project: dict) -> list[str]:
