@@ -1,4 +1,4 @@
-"""The per-user cache, and writing a file without ever leaving half of it."""
+"""The per-user cache, scratch folders, and writing a file without ever leaving half of it."""
 
 import os
 import tempfile
@@ -40,6 +40,13 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. Windows cannot delete a library that is still loaded, and that is no error here."""
+    with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def cannot_write(path: Path, error: OSError) -> UserError:

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 from windfmu.cosim.master import cosimulate
 from windfmu.cosim.system import Progress, System, assemble
 from windfmu.farm import Farm
-from windfmu.files import cannot_write
+from windfmu.files import cannot_write, scratch_folder
 from windfmu.results.metrics import compute_metrics
 from windfmu.results.outputs import OutputFolder
 from windfmu.results.recording import Recording
@@ -95,13 +94,13 @@ def run_scenario(
     """A study that knows the `greedy_power` is spared the run that measures it. It may also leave out the `report`."""
     progress = progress or (lambda phase, done: None)
     with (
-        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
+        scratch_folder() as scratch,
         collected_warnings(earlier_warnings) as warnings,
-        assemble(scenario, Path(scratch), progress, in_process, greedy_power) as system,
+        assemble(scenario, scratch, progress, in_process, greedy_power) as system,
     ):
         folder = None if out is None else OutputFolder(Path(out))
         try:
-            recording = _record(system, Path(scratch), folder, progress)
+            recording = _record(system, scratch, folder, progress)
             metrics = compute_metrics(system, recording)
             final, profile = folder.final if folder else None, system.player.playlist.greedy_profile
             result = Result(
@@ -110,7 +109,7 @@ def run_scenario(
             if folder:
                 _write_figures(result, folder, progress, report)
         except OSError as error:
-            raise cannot_write(folder.draft if folder else Path(scratch), error) from error
+            raise cannot_write(folder.draft if folder else scratch, error) from error
     return result
 
 

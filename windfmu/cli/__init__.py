@@ -1,5 +1,6 @@
 """The `windfmu` command. Each module here with a `command` is a subcommand, and imports its work late."""
 
+import gc
 import os
 import pkgutil
 import signal
@@ -30,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit codes: 0 done, 1 a model failed, 2 a user's mistake, 130 interrupted."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # on matrices this small, threads only wait for each other
+    gc.set_threshold(50_000)  # the imports to come make many objects and no garbage
     escape_what_streams_cannot_encode()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from windfmu.cli.options import cluster_options, resumable_folder, scenario_options
+from windfmu.cli.options import cluster_options, comma_separated, controllers_option, resumable_folder, scenario_options
 from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 from windfmu.errors import UserError
 
 
 @click.command("capacity")
 @click.argument("scenario", default="field-9")
-@click.option("--controllers", metavar="A,B,...", required=True, help="Names, .fmu files or .py files.")
+@controllers_option
 @click.option("--bases", metavar="A,B,...", default="0.7,0.8,0.9,0.95", show_default=True, help="Of greedy power.")
 @click.option("--score", type=float, default=0.9, show_default=True, help="The score that an offer must earn.")
 @click.option("--rule", type=click.Choice(["present", "retired"]), default="present", help="Which of PJM's scores.")
@@ -25,7 +25,7 @@ def command(scenario: str, controllers: str, bases: str, out: str | None, **opti
     """
     from windfmu.studies.offers import capacity
 
-    names = [name.strip() for name in controllers.split(",") if name.strip()]
+    names = comma_separated(controllers)
     try:
         levels = [float(base) for base in bases.split(",")]
     except ValueError:

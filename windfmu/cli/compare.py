@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from windfmu.cli.options import scenario_argument, scenario_options, seeds_option
+from windfmu.cli.options import comma_separated, controllers_option, scenario_argument, scenario_options, seeds_option
 from windfmu.cli.terminal import print_table, print_warnings, progress_bar
 
 
 @click.command("compare")
 @scenario_argument
-@click.option("--controllers", metavar="A,B,...", required=True, help="Names, .fmu files or .py files.")
+@controllers_option
 @click.option("--baseline", metavar="NAME", help="Show differences from this one.  [default: the first]")
 @seeds_option
 @scenario_options
@@ -21,7 +21,7 @@ def command(scenario: str, controllers: str, out: str | None, **options: Any) ->
     from windfmu.results.outputs import unused_folder
     from windfmu.studies.comparison import compare
 
-    names = [name.strip() for name in controllers.split(",") if name.strip()]
+    names = comma_separated(controllers)
     folder = Path(out) if out else unused_folder(Path("results"), f"compare-{Path(scenario).stem}")
     with progress_bar() as progress:
         comparison = compare(scenario, controllers=names, **options, out=folder, progress=progress)

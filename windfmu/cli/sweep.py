@@ -6,6 +6,7 @@ import click
 
 from windfmu.cli.options import (
     cluster_options,
+    comma_separated,
     controller_option,
     key_values,
     resumable_folder,
@@ -36,7 +37,7 @@ def command(scenario: str, grid: dict[str, str], out: str | None, **options: Any
     """
     from windfmu.studies.sweeping import sweep
 
-    axes = {key: [value.strip() for value in values.split(",") if value.strip()] for key, values in grid.items()}
+    axes = {key: comma_separated(values) for key, values in grid.items()}
     folder = resumable_folder("sweep", scenario, axes, options, out)
     with progress_bar() as progress:
         result = sweep(scenario, grid=axes, **options, out=folder, progress=progress)

@@ -1,7 +1,7 @@
 """The closed loop."""
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from pathlib import Path
 
 from windfmu.cosim.actuators import Actuators
@@ -23,7 +23,7 @@ def closed_loop(
     delay: int,
     sensors: Link,
     actuators: Actuators,
-    **plant_parameters: float,
+    plant_parameters: Mapping[str, float] | None = None,
 ) -> Rows:
     """Yield the time and every model's outputs at that time, from 0 to the end.
 
@@ -31,7 +31,7 @@ def closed_loop(
     computed. With 1, as under Jacobi, all models step with the outputs from before.
     """
     played = reference.start({})
-    measured = plant.start(played, **plant_parameters)
+    measured = plant.start(played, **(plant_parameters or {}))
     setpoints = controller.start(played | measured)
     actuators.start(setpoints)
     under_way = deque([setpoints] * delay)
@@ -51,5 +51,7 @@ def cosimulate(system: System, folder: Path) -> Rows:
         system.controller.open(folder / "controller") as controller,
     ):
         delay = int(system.scenario.cosim.scheme == "jacobi")
-        models, links = (reference, controller, system.open_plant), (system.sensors.read, system.actuators)
-        yield from closed_loop(*models, system.step, system.steps, delay, *links, **system.plant_parameters)
+        models, sensors = (reference, controller, system.open_plant), system.sensors.read
+        yield from closed_loop(
+            *models, system.step, system.steps, delay, sensors, system.actuators, system.plant_parameters
+        )

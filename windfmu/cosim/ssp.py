@@ -1,7 +1,6 @@
 """Exporting a scenario as one SSP 1.0 archive."""
 
 import logging
-import tempfile
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ from windfmu._version import __version__
 from windfmu.cosim.baseline import conditions
 from windfmu.cosim.system import Progress, System, assemble
 from windfmu.errors import UserError
-from windfmu.files import replacing
+from windfmu.files import replacing, scratch_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import PLATFORMS
 from windfmu.fmi.description import xml_text
@@ -36,7 +35,7 @@ _NAMESPACES = {
     "xmlns:oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd",
     "xmlns:osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
 }
-_ROUTES = (("reference", "controller"), ("reference", "plant"), ("plant", "controller"), ("controller", "plant"))
+_CONNECTED = (("reference", "controller"), ("reference", "plant"), ("plant", "controller"), ("controller", "plant"))
 _SYSTEM = "farm"
 
 
@@ -93,12 +92,12 @@ def export_ssp(
     if any(chosen.sensors.model_dump().values()) or chosen.sensor_faults or not chosen.actuators.ideal:
         log.warning("Sensor noise, faults and actuators exist only in `windfmu run`. In the archive all are perfect.")
     with (
-        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
-        assemble(chosen, Path(scratch), progress or (lambda phase, done: None)) as system,
+        scratch_folder() as scratch,
+        assemble(chosen, scratch, progress or (lambda phase, done: None)) as system,
     ):
         starts = _start_values(system)
         parts = {"reference": system.reference, "controller": system.controller, "plant": system.plant}
-        members = {role: _member(part, Path(scratch, f"{role}.fmu"), starts) for role, part in parts.items()}
+        members = {role: _member(part, scratch / f"{role}.fmu", starts) for role, part in parts.items()}
         description = _describe(system, members)
         if carried:
             _make_standalone(parts, members, carried)
@@ -170,7 +169,7 @@ def _connections(system: System, members: dict[str, _Member]) -> list[dict[str, 
         raise UserError(
             f"{system.plant.name} takes no setpoint that {system.controller.name} gives. Use `windfmu run`."
         )
-    for start, end in _ROUTES:
+    for start, end in _CONNECTED:
         source, target = members[start], members[end]
         foreign = isinstance(getattr(system, end), ForeignComponent)
         for signal, inputs in target.wiring.inputs.items():

@@ -21,7 +21,7 @@ _LINUX = ARM_LINUX if platform.machine() == "aarch64" else "linux64"
 NATIVE_PLATFORM = {"win32": "win64", "darwin": "darwin64"}.get(sys.platform, _LINUX)
 
 
-class Target(NamedTuple):
+class BuildTarget(NamedTuple):
     suffix: str
     triples: tuple[str, ...]
     fmi3_folders: tuple[str, ...]
@@ -29,10 +29,10 @@ class Target(NamedTuple):
 
 # By the folder under an FMI 2.0 FMU's `binaries`.
 TARGETS = {
-    "linux64": Target(".so", ("x86_64-linux-gnu.2.17",), ("x86_64-linux",)),
-    ARM_LINUX: Target(".so", ("aarch64-linux-gnu.2.17",), (ARM_LINUX,)),
-    "win64": Target(".dll", ("x86_64-windows-gnu",), ("x86_64-windows",)),
-    "darwin64": Target(".dylib", ("x86_64-macos.11.0", "aarch64-macos.11.0"), ("x86_64-darwin", "aarch64-darwin")),
+    "linux64": BuildTarget(".so", ("x86_64-linux-gnu.2.17",), ("x86_64-linux",)),
+    ARM_LINUX: BuildTarget(".so", ("aarch64-linux-gnu.2.17",), (ARM_LINUX,)),
+    "win64": BuildTarget(".dll", ("x86_64-windows-gnu",), ("x86_64-windows",)),
+    "darwin64": BuildTarget(".dylib", ("x86_64-macos.11.0", "aarch64-macos.11.0"), ("x86_64-darwin", "aarch64-darwin")),
 }
 PLATFORMS = tuple(TARGETS)
 LIBRARY_FLAGS = ("-shared", "-O2", "-s", "-fvisibility=hidden", "-Wall")

@@ -36,7 +36,8 @@ class _Loader(machinery.SourceFileLoader):
         file = cache_folder() / "bytecode" / sha256(MAGIC_NUMBER + source).hexdigest()[:32]
         with suppress(OSError, EOFError, ValueError, TypeError):
             code: CodeType = marshal.loads(file.read_bytes())
-            _imp._fix_co_filename(code, self.path)  # as importlib does for a file that has moved
+            # As importlib does for a file that has moved.
+            _imp._fix_co_filename(code, self.path)  # type: ignore[attr-defined]
             return code
         code = compile(source, self.path, "exec", dont_inherit=True, optimize=0)
         with suppress(UserError), replacing(file) as draft:

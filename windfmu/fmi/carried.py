@@ -26,6 +26,7 @@ def manifest() -> dict[str, Any]:
 
 
 def refuse_unserved(parameters: Mapping[str, Any]) -> None:
+    """Raise for a setting's value that needs a package which the FMU does not carry."""
     for name, value, package in manifest().get("unserved", ()):
         if parameters[name] == value:
             raise UserError(

@@ -138,10 +138,8 @@ def _array(block: Block, blueprint: Blueprint, variables: Variables) -> Element:
 
 def _array_structure(variables: Variables) -> Element:
     """As `_structure`, by value reference. With arrays the lists stay short on any farm."""
-    structure, first = (
-        Element("ModelStructure"),
-        {name: str(b.references.start) for name, b in variables.blocks.items()},
-    )
+    structure = Element("ModelStructure")
+    first = {name: str(block.references.start) for name, block in variables.blocks.items()}
     knowns = " ".join(first[name] for name in [*variables.initial_inputs, *variables.parameters()])
     for tag, dependencies in (("Output", ""), ("InitialUnknown", knowns)):
         for name in variables.outputs:

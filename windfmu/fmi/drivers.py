@@ -147,10 +147,10 @@ class PlantDriver(Driver):
         return [signal for signal in inputs if signal.route != "setpoint"]
 
     def start(self, inputs: Inputs) -> Outputs:
-        return self._outputs(self.model.start(self._sound(inputs)))
+        return self._outputs(self.model.start(self._checked(inputs)))
 
     def step(self, inputs: Inputs) -> Outputs:
-        return self._outputs(self.model.step(self._sound(inputs)))
+        return self._outputs(self.model.step(self._checked(inputs)))
 
     def is_unfed(self, inputs: Inputs) -> bool:
         return _all_zero(inputs, "power_setpoint", "thrust_coefficient_setpoint")
@@ -162,7 +162,7 @@ class PlantDriver(Driver):
     def restore(self, state: Any) -> None:
         self._state, self.model.state = state, state.plant
 
-    def _sound(self, inputs: Inputs) -> PlantInputs:
+    def _checked(self, inputs: Inputs) -> PlantInputs:
         own, extra = ({signal.name: self._held(signal, inputs[signal.name]) for signal in part} for part in self._reads)
         own["wind_direction"] %= 360
         return PlantInputs(**own, extra=extra)

@@ -34,7 +34,7 @@ _DESCRIPTION = "modelDescription.xml"
 def export_fmu(blueprint: Blueprint, path: Path, platforms: Iterable[str] = PLATFORMS, fmi: int = 2) -> Path:
     """Write the FMU to `path`, with its own copy of the code and a bridge for each of `platforms`.
 
-    One for a single platform serves a run and is thrown away, so it is spared the search for its dependencies.
+    An FMU for a single platform only serves one run, so it gets no page of dependencies, which takes time to find.
     """
     blueprint.model.check(blueprint.farm, blueprint.settings)
     if blueprint.model.__module__ == "__main__" or "." in blueprint.model.__qualname__:

@@ -9,6 +9,8 @@ import sys
 
 def prepare_ordinary(resources: str) -> None:
     """A standalone FMU needs none of this: it carries its bytecode, and there is no interpreter to choose."""
+    import numpy  # noqa: F401  (first, so that a Python with no packages is told of one that its owner knows)
+
     from windfmu.fmi.bytecode import cache_bytecode_of
 
     cache_bytecode_of(resources + os.sep + "code")

@@ -29,7 +29,7 @@ _PENDING, _OK, _WARNING, _ERROR = -1, 0, 1, 3
 _REQUEST, _REPLY = struct.Struct("<II"), struct.Struct("<4siII")
 _MARKS, _CONTINUES = {"input": 16, "output": 32}, 64
 _KINDS = (float, int, bool, str)
-_WIRE_TYPES = {float: "<f8", int: "<i4", bool: "<i4"}
+_CHANNEL_TYPES = {float: "<f8", int: "<i4", bool: "<i4"}
 
 
 class Call(IntEnum):
@@ -93,7 +93,7 @@ class Worker:
     def answer(self, call: int, data: bytes) -> bytes:
         if call == Call.SET_INPUTS:  # the bridge has checked it, and expects no reply
             kind, references, offset = _split(data)
-            values = np.frombuffer(data, _WIRE_TYPES[kind], offset=offset)
+            values = np.frombuffer(data, _CHANNEL_TYPES[kind], offset=offset)
             self.slave.variables.numbers[references] = values != 0 if kind is bool else values
             return b""
         status, result = _ERROR, None
@@ -156,14 +156,14 @@ class Worker:
         kind, references, _ = _split(data)
         if kind is str:
             return "".join(f"{text}\0" for text in self.slave.get_string(references)).encode(errors="replace")
-        return self.slave.get(references, kind).astype(_WIRE_TYPES[kind]).tobytes()
+        return self.slave.get(references, kind).astype(_CHANNEL_TYPES[kind]).tobytes()
 
     def _set(self, data: bytes) -> None:
         kind, references, offset = _split(data)
         if kind is str:
             self.slave.set(references, kind, data[offset:].decode(errors="replace").split("\0")[:-1])
         else:
-            self.slave.set(references, kind, np.frombuffer(data, _WIRE_TYPES[kind], offset=offset))
+            self.slave.set(references, kind, np.frombuffer(data, _CHANNEL_TYPES[kind], offset=offset))
 
 
 def _split(data: bytes) -> tuple[type, Ints, int]:

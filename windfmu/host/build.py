@@ -2,7 +2,6 @@
 
 import logging
 import os
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from windfmu.errors import UserError, unknown_name
 from windfmu.farm import Farm
+from windfmu.files import scratch_folder
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.export import export_fmu
 from windfmu.fmi.rehearsal import compile_kernels
@@ -74,8 +74,8 @@ def build(
             raise unknown_name("set of ports", ports, offered.names)
         blueprints = [offered[ports].load()(blueprint) for blueprint in blueprints]
     if carried:
-        with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
-            drafts = [export_fmu(each, Path(scratch, f"{each.name}.fmu"), fmi=fmi) for each in blueprints]
+        with scratch_folder() as scratch:
+            drafts = [export_fmu(each, scratch / f"{each.name}.fmu", fmi=fmi) for each in blueprints]
             return [make_standalone(draft, Path(out) / draft.name, carried) for draft in drafts]
     paths = [export_fmu(blueprint, Path(out) / f"{blueprint.name}.fmu", fmi=fmi) for blueprint in blueprints]
     for blueprint in blueprints:

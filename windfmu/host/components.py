@@ -21,7 +21,7 @@ from windfmu.fmi.binaries import NATIVE_PLATFORM
 from windfmu.fmi.blueprint import Blueprint
 from windfmu.fmi.drivers import driver_class
 from windfmu.fmi.export import copy_fmu, export_fmu
-from windfmu.host.foreign import START, ForeignParticipant, ForeignPlant, Setup, whole_internal_steps
+from windfmu.host.foreign import INITIAL_THRUST, ForeignParticipant, ForeignPlant, Setup, whole_internal_steps
 from windfmu.host.mapping import Mapper, Numbering
 from windfmu.host.parameters import Parameters, flattened
 from windfmu.host.participant import FmuParticipant, LocalParticipant, Participant
@@ -173,7 +173,7 @@ class ForeignComponent(Component):
 
     def propose(self, **settings: Any) -> None:
         setup, new = self.setup, {name: value for name, value in settings.items() if name not in self._given}
-        setup.initial_thrust = new.get(START, setup.initial_thrust)
+        setup.initial_thrust = new.get(INITIAL_THRUST, setup.initial_thrust)
         for name, value in new.items():
             if _is_like_ours(setup.parameters, name):
                 with suppress(UserError):  # a parameter of the same name may mean something else
@@ -199,6 +199,7 @@ def _table(settings: dict[str, Any], name: str, role: Role) -> dict[str, Any]:
 
 
 def _is_like_ours(parameters: Parameters, name: str) -> bool:
+    """Whether the FMU has a parameter with the name of one of our settings, and of a type that fits it."""
     variable = parameters.variables.get(name)
     return (
         variable is not None

@@ -1,13 +1,12 @@
 """Checking an installation or an FMU, for `windfmu doctor`."""
 
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from windfmu.errors import SimulationError, UserError
-from windfmu.files import cache_folder
+from windfmu.files import cache_folder, scratch_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.blueprint import INTERPRETER_FILE
 from windfmu.fmi.needs import (
@@ -35,9 +34,9 @@ class Finding(NamedTuple):
 def examine(path: Path | None) -> Iterator[Finding]:
     """Findings on an FMU file, or on what FMUs exported from here would meet. An unreadable file raises."""
     file = FmuFile(path) if path else None
-    with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         try:
-            yield from _examine_file(file, Path(scratch)) if file else _examine_installation(Path(scratch))
+            yield from _examine_file(file, scratch) if file else _examine_installation(scratch)
         except (UserError, SimulationError) as error:
             yield Finding("Problem", str(error), problem=True)
 

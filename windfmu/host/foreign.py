@@ -24,7 +24,7 @@ from windfmu.physics.rotor_control import pitch_and_torque, scheduled_speed
 
 log = logging.getLogger(__name__)
 
-START = "initial_thrust_coefficient"
+INITIAL_THRUST = "initial_thrust_coefficient"
 _STEADY = 1e-4  # of farm power
 _TURBINE_SETTLING = 60.0  # s
 _LONGEST_SETTLING = 1800.0  # s, unless the user asks for more
@@ -108,14 +108,14 @@ class ForeignPlant(ForeignParticipant):
     """Settles before time 0 at the initial thrust coefficient, as our plants start settled at it."""
 
     def has_parameter(self, name: str) -> bool:
-        return name == START
+        return name == INITIAL_THRUST
 
     def start(self, signals: Mapping[str, Floats], **parameters: Any) -> Signals:
         setup, farm = self._setup, self._setup.farm
-        thrust = parameters.get(START, setup.initial_thrust)
+        thrust = parameters.get(INITIAL_THRUST, setup.initial_thrust)
         free_wind = np.full(len(farm), signals["free_wind_speed"][0])
         self._outputs = {}
-        own = {START: thrust} if START in setup.parameters.variables else {}
+        own = {INITIAL_THRUST: thrust} if INITIAL_THRUST in setup.parameters.variables else {}
         super().start(self._with_pitch_and_torque({**signals, **self._holding(thrust, free_wind)}), **own)
         self._settle(signals, thrust)
         self._steps_before_zero = self._steps
@@ -136,10 +136,9 @@ class ForeignPlant(ForeignParticipant):
         setup, farm = self._setup, self._setup.farm
         passage = math.hypot(np.ptp(farm.x), np.ptp(farm.y)) / max(signals["free_wind_speed"][0], 3.0)
         longest = min(_TURBINE_SETTLING + 3 * passage, _LONGEST_SETTLING)
+        end = longest if setup.settling_time is None else setup.settling_time
         steady_power, steady_since = math.inf, 0.0
-        while (time := self._steps * setup.period + 1e-9) < (
-            longest if setup.settling_time is None else setup.settling_time
-        ):
+        while (time := self._steps * setup.period + 1e-9) < end:
             power = float(self._outputs["farm_power"][0])
             if not abs(power - steady_power) <= _STEADY * abs(power):
                 steady_power, steady_since = power, time

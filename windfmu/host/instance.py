@@ -101,6 +101,11 @@ class _Batch:
         self.values[places] = values
 
 
+def _batches(signals: Mapping[str, list[Wire]], version: int) -> list[_Batch]:
+    kinds = {_fmi_type(wire.variable, version) for wires in signals.values() for wire in wires}
+    return [_Batch(kind, version, signals) for kind in sorted(kinds)]
+
+
 class Instance:
     """Signals are float arrays by name, without their index. A single value is an array of one.
 
@@ -113,15 +118,7 @@ class Instance:
         self._folder = file.unpack(folder)
         self._variables = {variable.name: variable for variable in file.description.modelVariables}
         self._sizes = {signal: len(wires) for signal, wires in wiring.outputs.items()}
-        self._inputs, self._outputs = (
-            [
-                _Batch(kind, file.version, side)
-                for kind in sorted(
-                    {_fmi_type(wire.variable, file.version) for wires in side.values() for wire in wires}
-                )
-            ]
-            for side in wiring
-        )
+        self._inputs, self._outputs = (_batches(side, file.version) for side in wiring)
         self._errors: list[tuple[str, str]] = []
         self._fmu: Any = None
         self._formatter: Any = None

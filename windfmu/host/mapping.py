@@ -29,7 +29,7 @@ class Numbering(Settings):
 
 
 class Mapper:
-    """`signals` and `units` are the scenario's tables. `constants` are the variables that the user gave a value.
+    """Finds the variables of a foreign FMU that carry each of our signals.
 
     The FMU may have any shared signal of its role, and any that its `partner` in the loop declares.
     """
@@ -59,6 +59,7 @@ class Mapper:
                 self._readable |= wires
 
     def wire(self, signals: Mapping[str, Any], units: Mapping[str, Any], constants: Collection[str]) -> Wiring:
+        """`signals` and `units` are the scenario's tables. `constants` are the variables that the user gave a value."""
         role = self._role
         for table, entries in (("signals", signals), ("units", units)):
             for name in entries.keys() - {*self._inputs, *self._outputs}:
@@ -103,10 +104,8 @@ class Mapper:
             return []
         for name in (name for name in names if name not in pool):
             kind = "input" if pool is self._writable else "output"
-            hint = f" The farm has {len(self._numbers)} turbines; see also {self._role}.first_index." * (
-                per == "turbine"
-            )
-            hint += self._sizing() * (per == "turbine")
+            numbering = f" The farm has {len(self._numbers)} turbines; see also {self._role}.first_index."
+            hint = numbering + self._sizing() if per == "turbine" else ""
             raise UserError(f"{key}: {self._file.path.name} has no {kind} {name}. {closest(name, list(pool))}{hint}")
         return [pool[name] for name in names[: MAX_PREVIEW if per == "preview" else None]]
 

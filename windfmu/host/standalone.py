@@ -1,14 +1,13 @@
 """Exporting a standalone FMU, and checking it against the ordinary one."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from windfmu.errors import SimulationError
 from windfmu.farm import Farm
-from windfmu.files import replacing
+from windfmu.files import replacing, scratch_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import NATIVE_PLATFORM
 from windfmu.fmi.rehearsal import PERIODS, made_up_inputs, quiet
@@ -56,10 +55,6 @@ def largest_gap(expected: list[Signals], found: list[Signals]) -> tuple[str, flo
 
 
 def _played(fmu: Path, farm: Farm, period: float) -> list[Signals]:
-    with (
-        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
-        quiet(),
-        FmuParticipant(fmu, Path(scratch), "The trial run") as instance,
-    ):
+    with scratch_folder() as scratch, quiet(), FmuParticipant(fmu, scratch, "The trial run") as instance:
         first = instance.start(made_up_inputs(farm, 0))
         return [first, *(instance.step(made_up_inputs(farm, i), i * period, period) for i in range(PERIODS))]

@@ -2,7 +2,6 @@
 
 import math
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 
 from windfmu.errors import UserError, unknown_name
 from windfmu.farm import Farm
+from windfmu.files import scratch_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.host.components import Component, component
 from windfmu.host.participant import Participant
@@ -50,7 +50,8 @@ class Stepper:
         outputs: The `Signal` of each output, by name.
     """
 
-    _given_out: ClassVar[set[str]] = set(SIGNALS)  # one model's outputs may be handed to another, read or not
+    # One model's outputs may be handed to another as they are, so these names are no mistake where they are not read.
+    _known_signals: ClassVar[set[str]] = set(SIGNALS)
 
     def __init__(self, part: Component, participant: Participant, farm: Farm, role: Role) -> None:
         self.farm, self.period, (self.inputs, self.outputs) = farm, part.period, part.ports
@@ -59,7 +60,7 @@ class Stepper:
         self._sizes = {name: sizes[signal.per] for name, signal in self.inputs.items()}
         self._held = {"free_wind_speed": SIGNALS["free_wind_speed"].start_value(farm)}
         self._origin, self._reached, self._last = math.nan, 0.0, Signals()
-        self._given_out.update(self.outputs)
+        self._known_signals.update(self.outputs)
 
     def step(self, time: float, **signals: Any) -> dict[str, Any]:
         """Give the model its inputs, and get its outputs at a time.
@@ -74,8 +75,8 @@ class Stepper:
         Returns:
             The outputs by name: arrays for those per turbine, and otherwise numbers.
         """
-        read = {name: value for name, value in signals.items() if name in self._sizes or name not in self._given_out}
-        inputs = as_inputs({name: value for name, value in read.items() if value is not None}, self._sizes)
+        unread = self._known_signals - self._sizes.keys()
+        inputs = as_inputs({k: v for k, v in signals.items() if k not in unread and v is not None}, self._sizes)
         if not math.isfinite(time) or time - self._origin + self._lead < self._reached - 1e-9:
             raise UserError(f"Cannot step to {time} s. Time must be finite, and cannot run backwards.")
         self._held |= inputs
@@ -98,10 +99,7 @@ def _opened(
     scenario = load_scenario(Scenario.from_document("defaults", {}), **chosen)
     layout = scenario.load_farm()
     part = component(getattr(scenario, role), role, layout, scenario.general.duration, in_process=True)
-    with (
-        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
-        part.open(Path(scratch)) as participant,
-    ):
+    with scratch_folder() as scratch, part.open(scratch) as participant:
         yield Stepper(part, participant, layout, role)
 
 

@@ -20,10 +20,8 @@ def conversion_factor(theirs: str, ours: str, description: Any, subject: str, re
         return 1.0
     if size := sizes(ours).get(re.sub(r"[\s.*·^]|(?<=N)-", "", theirs)):
         return size
-    base, wanted = (
-        next((unit.baseUnit for unit in description.unitDefinitions if unit.name == theirs), None),
-        BASE_UNITS.get(ours),
-    )
+    base = next((unit.baseUnit for unit in description.unitDefinitions if unit.name == theirs), None)
+    wanted = BASE_UNITS.get(ours)
     if base and wanted is not None and all(int(getattr(base, name)) == wanted.get(name, 0) for name in _DIMENSIONS):
         factor = float(base.factor) / wanted.get("factor", 1.0)
         if math.isfinite(factor) and factor and not float(base.offset):

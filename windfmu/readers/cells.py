@@ -69,12 +69,12 @@ def kind_of(cell: str) -> Kind:
         text = rest if _DATE.fullmatch(rest) else text
     if _DATE.fullmatch(text):
         return "date"
-    if text.lstrip("+-") in ("inf", "infinity") or (decimal_marks(text) and unit_of(text) in ("", *units.KNOWN)):
+    if text.lstrip("+-") in ("inf", "infinity") or (decimal_marks(text) and typed_unit(text) in ("", *units.KNOWN)):
         return "number"
     return "number" if ("°" in text or text[-1] in "nsew") and degrees(text) is not None else "text"
 
 
-def unit_of(cell: str) -> str:
+def typed_unit(cell: str) -> str:
     """The unit typed after a number, if any."""
     match = _NUMBER.fullmatch(units.plain(cell)[:_LONGEST])
     return units.unit_key(match[7] or "") if match else ""

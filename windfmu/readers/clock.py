@@ -63,8 +63,8 @@ def time_columns(table: Table, options: SeriesOptions) -> list[Column]:
         return [*filter(None, dated), table.only([*filter(None, timed)], "time", "time_column")]
     parts = _parts(table, [*filter(None, dated)], [*filter(None, timed)])
     timed_parts = bool(parts.keys() & {"hour", "hhmm", "clock"})
-    outdone = ("date" in parts and stamps) or (not timed_parts and (stamps or any(map(_is_time_of_its_own, filled))))
-    if parts and (chosen in parts.values() or not (chosen or outdone)):
+    stamps_win = ("date" in parts and stamps) or (not timed_parts and (stamps or any(map(_is_time_of_its_own, filled))))
+    if parts and (chosen in parts.values() or not (chosen or stamps_win)):
         for role, column in parts.items():
             column.role = role
         return list(parts.values())

@@ -25,7 +25,7 @@ SPECIFIC_POWER = (30.0, 3000.0)  # W per m2 of rotor, well around all real turbi
 _USUAL_THRUST = 0.8  # below rated wind
 _WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 _EARLY_CUT_OUT = 20.0  # m/s; a measured curve often ends before its turbine stops
-_FINE_STEP = 0.1  # m/s
+FINE_STEP = 0.1  # m/s between the points of a curve that is computed anew
 
 
 class Points(NamedTuple):
@@ -67,9 +67,8 @@ def points(place: str, speed: Floats, value: Floats) -> Points:
 
 def pick(choices: Sequence[RawCurves], number: int, usual: int = 0) -> RawCurves:
     """The one that `turbine.curve` gives by its `number`, or else the `usual` one."""
-    listed = "; ".join(f"{n} {choice.label}" for n, choice in enumerate(choices[:16], 1)) + "; ..." * (
-        len(choices) > 16
-    )
+    listed = "; ".join(f"{n} {choice.label}" for n, choice in enumerate(choices[:16], 1))
+    listed += "; ..." * (len(choices) > 16)
     if number > len(choices) > 1:
         raise UserError(f"{choices[0].place}: turbine.curve is {number}, but the curves here are: {listed}.")
     if len(choices) > 1 and not number:
@@ -78,7 +77,7 @@ def pick(choices: Sequence[RawCurves], number: int, usual: int = 0) -> RawCurves
     return choices[number - 1 if 0 < number <= len(choices) else usual]
 
 
-def finished(raw: RawCurves, facts: Facts, given: Facts) -> Facts:
+def curve_facts(raw: RawCurves, facts: Facts, given: Facts) -> Facts:
     """The `curve` of a turbine, and the limits that follow from it. `given` are the settings that replace `facts`."""
     known = facts | given
     area, own_area = (math.pi * min(abs(d), 1e4) ** 2 / 4 for d in (known["diameter"], (given | facts)["diameter"]))
@@ -89,7 +88,7 @@ def finished(raw: RawCurves, facts: Facts, given: Facts) -> Facts:
         running = raw.thrust.speed[raw.thrust.value > 0]
         ends = np.array([running.min(initial=rotor.cut_out_speed), running.max(initial=0)])
         best = np.full(2, rotor.generator_efficiency * rotor.rotor.optimum.power_coefficient)
-        return finished(replace(raw, power=points(raw.place, ends, best), unit="Cp"), stated, given)
+        return curve_facts(replace(raw, power=points(raw.place, ends, best), unit="Cp"), stated, given)
     speed, power = _watts(raw, raw.power, own_area, facts.get("rated_power"), known.get("rated_power"))
     if np.count_nonzero(power) < 2:
         raise UserError(f"{raw.place}: the curve needs two or more wind speeds with positive power.")
@@ -141,7 +140,7 @@ def _watts(raw: RawCurves, given: Points, area: float, stated: float | None, rat
         if not rating:
             log.warning("%s: no rated power is given. The power coefficients make it %.4g MW.", raw.place, peak / 1e6)
         running = speed[value > 0]
-        fine = np.union1d(speed, np.arange(running.min(initial=200), running.max(initial=0), _FINE_STEP).round(6))
+        fine = np.union1d(speed, np.arange(running.min(initial=200), running.max(initial=0), FINE_STEP).round(6))
         return Points(fine, np.minimum(np.interp(fine, speed, value) * wind * fine**3, stated or peak))
     if raw.unit == "pu":
         if not rating:
@@ -158,7 +157,7 @@ def _watts(raw: RawCurves, given: Points, area: float, stated: float | None, rat
 def _estimated_thrust(speed: Floats, power: Floats) -> Points:
     """The usual thrust coefficient up to the best efficiency, and from there as an actuator disk that sheds power."""
     running = speed[power > 0]
-    fine = np.union1d(running, np.arange(running[0], running[-1], 5 * _FINE_STEP))
+    fine = np.union1d(running, np.arange(running[0], running[-1], 5 * FINE_STEP))
     efficiency = np.interp(fine, speed, power) / np.maximum(fine, 1.0) ** 3
     # Only at its own points: between those of a coarse curve, a straight line overstates the efficiency.
     best = int(np.argmax(efficiency * np.isin(fine, speed[power >= 0.2 * power.max()])))

@@ -44,10 +44,16 @@ class Node:
 
     @property
     def place(self) -> str:
+        """For an error, which gives the whole path."""
+        return f"{self.source.path}, line {self.line}"
+
+    @property
+    def short_place(self) -> str:
+        """For a warning."""
         return f"{self.source.path.name}, line {self.line}"
 
     def error(self, message: str) -> UserError:
-        return UserError(f"{self.source.path}, line {self.line}: {message}")
+        return UserError(f"{self.place}: {message}")
 
     def get(self, *keys: str) -> "Node | None":
         """The value at a path of keys, or None if it is absent or empty."""

@@ -1,5 +1,6 @@
 """A record of the grid's frequency, or of its deviation from the nominal one."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,19 +14,7 @@ from windfmu.readers.samples import Samples, filled, in_order
 from windfmu.readers.table import Column, Table
 from windfmu.readers.times import read_times
 
-_WORDS = {
-    "f",
-    "df",
-    "freq",
-    "frequency",
-    "frequenz",
-    "netzfrequenz",
-    "frequence",
-    "fréquence",
-    "hz",
-    "mhz",
-    "deviation",
-}
+_WORDS = re.compile("d?f|freq|frequency|(netz)?frequenz|fr[eé]quence|m?hz|deviation")
 _UNITS = {"hz": 1.0, "hertz": 1.0, "mhz": 1e-3}
 _LARGEST_DEVIATION = 3.0  # Hz
 
@@ -74,5 +63,5 @@ def _is_deviation(column: Column) -> bool:
 
 def _frequency_column(table: Table, clock: list[Column]) -> Column:
     numeric = [column for column in data_columns(table, clock) if column.kind == "number" and not is_identifier(column)]
-    named = [column for column in numeric if _WORDS & set(column.words)]
+    named = [column for column in numeric if any(map(_WORDS.fullmatch, column.words))]
     return table.only(named or numeric, "frequency", "column")

@@ -40,14 +40,14 @@ def body_kinds(rows: list[Row]) -> dict[int, Kind]:
     return kinds
 
 
-def fit(cells: list[str], kinds: dict[int, Kind]) -> int:
+def fitting_cells(cells: list[str], kinds: dict[int, Kind]) -> int:
     """How many cells are what the body of the table has in their column."""
     return sum(index < len(cells) and kind_of(cells[index]) == kind for index, kind in kinds.items())
 
 
 def find_heading(rows: list[Row], kinds: dict[int, Kind]) -> Heading:
     """Rows of heights, statistics or turbines become part of the names, where those need them."""
-    fits = [fit(cells, kinds) for _, cells in rows]
+    fits = [fitting_cells(cells, kinds) for _, cells in rows]
     start = fits.index(max(fits))
     while start and _is_flawed_data(rows, start - 1, kinds):
         start -= 1
@@ -171,11 +171,11 @@ def _is_flawed_data(rows: list[Row], index: int, kinds: dict[int, Kind]) -> bool
         return True
     if own and all(map(is_missing, own)) and any(own):
         return not (index and is_units(cells))
-    if not fit(cells, kinds) or (index and is_units(cells) and not fit(rows[index - 1][1], kinds)):
+    if not fitting_cells(cells, kinds) or (index and is_units(cells) and not fitting_cells(rows[index - 1][1], kinds)):
         return False
     if len(cells) == 1 < len(kinds) and not index:
         return False  # a count of the rows
-    if "clock" in kinds.values() and fit(cells, kinds) == sum(map(is_day_number, own)) == len(kinds) - 1 > 1:
+    if "clock" in kinds.values() and fitting_cells(cells, kinds) == sum(map(is_day_number, own)) == len(kinds) - 1 > 1:
         return False  # PJM's days, as a spreadsheet numbers them
     named = {kinds[column] for column, cell in zip(kinds, own, strict=False) if _is_name(cell)}
     if len(named) > 1:

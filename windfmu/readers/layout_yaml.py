@@ -38,7 +38,7 @@ def read_layout_yaml(path: Path, options: LayoutOptions, maker: TurbineMaker) ->
 def _positions(node: Node, x_key: str, y_key: str) -> tuple[Floats, Floats, list[str]]:
     x, y = (node.need(key).numbers(MAX_TURBINES) for key in (x_key, y_key))
     _each(node.need(y_key), len(x))
-    return x, y, [_place(entry) for entry in node.need(x_key).items(MAX_TURBINES)]
+    return x, y, [entry.place for entry in node.need(x_key).items(MAX_TURBINES)]
 
 
 def _each(node: Node, count: int, one_for_all: bool = False) -> list[Node]:
@@ -48,10 +48,6 @@ def _each(node: Node, count: int, one_for_all: bool = False) -> list[Node]:
     if len(entries) != count:
         raise node.error(f"{node.key} has {len(entries)} entries, for {count} turbines.")
     return entries
-
-
-def _place(node: Node) -> str:
-    return f"{node.source.path}, line {node.line}"
 
 
 def _floris(root: Node, maker: TurbineMaker) -> RawLayout:
@@ -79,12 +75,12 @@ def _floris(root: Node, maker: TurbineMaker) -> RawLayout:
         return {"name": name}
 
     types = _each(listed, len(x), one_for_all=True) if (listed := farm.get("turbine_type")) else []
-    site = RawLayout(x, y, "m", [facts(entry) for entry in types], places, [_place(entry) for entry in types])
+    raw = RawLayout(x, y, "m", [facts(entry) for entry in types], places, [entry.place for entry in types])
     if not types:
-        site.turbines, site.turbine_places = [{}] * len(x), [_place(farm)] * len(x)
+        raw.turbines, raw.turbine_places = [{}] * len(x), [farm.place] * len(x)
     if density := root.get("flow_field", "air_density"):
-        site.air_density = density.number()
-    return site
+        raw.air_density = density.number()
+    return raw
 
 
 def _windio(root: Node, farms: list[Node], options: LayoutOptions, maker: TurbineMaker) -> RawLayout:
@@ -97,28 +93,30 @@ def _windio(root: Node, farms: list[Node], options: LayoutOptions, maker: Turbin
     if options.layout:
         choices = [choices[options.layout - 1]]
     elif len(choices) > 1:
-        log.warning("%s: its %d farms are joined into one. farm.layout picks one of them.", root.place, len(choices))
-    site = RawLayout(np.empty(0), np.empty(0), "", [], [], [])
+        log.warning(
+            "%s: its %d farms are joined into one. farm.layout picks one of them.", root.short_place, len(choices)
+        )
+    raw = RawLayout(np.empty(0), np.empty(0), "", [], [], [])
     described, systems = cache(maker.described), set()
     for farm, layout in choices:
         coordinates = layout.need("coordinates")
         x, y, places = _positions(coordinates, "x", "y")
-        if len(site.x) + len(x) > MAX_TURBINES:
+        if len(raw.x) + len(x) > MAX_TURBINES:
             raise coordinates.error(f"the farms have more than {MAX_TURBINES} turbines, the limit. Set farm.layout.")
         crs = coordinates.get("crs")
         systems.add(crs.text() if crs else "")
         if len(systems) > 1:
             raise coordinates.error("the farms differ in their crs. Give them the same, or set farm.layout.")
         types, labels = _types(farm, layout, len(x)), layout.get("turbine_identifiers")
-        site.x, site.y, site.places = np.append(site.x, x), np.append(site.y, y), site.places + places
-        site.turbines += [described(entry) if entry else {} for entry in types]
-        site.turbine_places += [_place(entry or farm) for entry in types]
-        site.labels += [label.text() for label in _each(labels, len(x))] if labels else [""] * len(x)
+        raw.x, raw.y, raw.places = np.append(raw.x, x), np.append(raw.y, y), raw.places + places
+        raw.turbines += [described(entry) if entry else {} for entry in types]
+        raw.turbine_places += [(entry or farm).place for entry in types]
+        raw.labels += [label.text() for label in _each(labels, len(x))] if labels else [""] * len(x)
     if name := (choices[0][0] if len(choices) == 1 else root).get("name"):
-        site.name = name.text()
+        raw.name = name.text()
     if crs and options.unit == "auto":
-        apply_crs(site, crs.text(), _place(crs))
-    return site
+        apply_crs(raw, crs.text(), crs.place)
+    return raw
 
 
 def _layouts(node: Node) -> list[Node]:

@@ -13,7 +13,7 @@ from windfmu.errors import UserError
 from windfmu.limits import MAX_PACKING
 from windfmu.readers.formats import refuse_known
 from windfmu.readers.options import TableOptions
-from windfmu.readers.text import quoted, read_bytes
+from windfmu.readers.text import quoted, quoted_list, read_bytes
 
 ZIP = b"PK\x03\x04"
 
@@ -69,5 +69,4 @@ def _member(names: list[str], path: Path, options: TableOptions) -> str:
     if not names:
         raise UserError(f"{path} is an empty archive.")
     problem = "holds several files" if found else f"holds no file {quoted(wanted) if wanted else 'of data'}"
-    listed = ", ".join(map(quoted, (found or names)[:12])) + ", ..." * (len(found or names) > 12)
-    raise UserError(f"{path} {problem}. Set {options.key('member')} to one of: {listed}.")
+    raise UserError(f"{path} {problem}. Set {options.key('member')} to one of: {quoted_list(found or names, 12)}.")

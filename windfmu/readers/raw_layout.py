@@ -7,6 +7,7 @@ import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.errors import UserError
+from windfmu.farm.curve import STANDARD_DENSITY
 from windfmu.readers.text import quoted
 from windfmu.readers.turbines import Facts
 
@@ -27,7 +28,7 @@ class RawLayout:
     turbine_places: list[str]
     labels: list[str] = field(default_factory=list)
     name: str = ""
-    air_density: float = 1.225
+    air_density: float = STANDARD_DENSITY
 
 
 def project(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
@@ -39,7 +40,7 @@ def project(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
     return np.array(x, ndmin=1), np.array(y, ndmin=1)
 
 
-def apply_crs(site: RawLayout, name: str, place: str) -> None:
+def apply_crs(raw: RawLayout, name: str, place: str) -> None:
     """Coordinates stay as they are if their system keeps distances. Otherwise they become longitude and latitude."""
     from pyproj import CRS, Proj
     from pyproj.exceptions import ProjError
@@ -47,16 +48,16 @@ def apply_crs(site: RawLayout, name: str, place: str) -> None:
     try:
         crs = CRS.from_user_input(name)
         if crs.is_geographic:
-            site.unit = "degrees"
+            raw.unit = "degrees"
             return
         metres = crs.axis_info[0].unit_conversion_factor
         projection = Proj(crs)
-        longitude, latitude = projection(site.x, site.y, inverse=True, errcheck=True)
+        longitude, latitude = projection(raw.x, raw.y, inverse=True, errcheck=True)
         factors = projection.get_factors(longitude[0], latitude[0], errcheck=True)
     except (ProjError, IndexError) as error:
         raise UserError(f"{place}: the crs {quoted(name)} cannot be used here. Set farm.unit to ignore it.") from error
     if max(abs(factors.meridional_scale - 1), abs(factors.parallel_scale - 1)) > _MAX_DISTORTION:
         log.warning("%s: this crs stretches distances, so the layout is projected anew around its centre.", place)
-        site.x, site.y, site.unit = longitude, latitude, "degrees"
+        raw.x, raw.y, raw.unit = longitude, latitude, "degrees"
     else:
-        site.x, site.y, site.unit = metres * site.x, metres * site.y, "m"
+        raw.x, raw.y, raw.unit = metres * raw.x, metres * raw.y, "m"

@@ -13,7 +13,7 @@ from windfmu.readers.clock import is_named_time, time_columns
 from windfmu.readers.formats import STATISTICS
 from windfmu.readers.options import SeriesOptions
 from windfmu.readers.table import Column, Table, read_table
-from windfmu.readers.text import quoted
+from windfmu.readers.text import quoted, quoted_list
 
 _SOURCE = re.compile(
     r"(wind)?(turbine?|turb|wtg|wt|wec|wea|asset|device|stations?|stn|site|mast|buoy|plant|generator|anlage|resource)"
@@ -21,25 +21,8 @@ _SOURCE = re.compile(
 )
 _PLACE = re.compile(r"id|name|unit|lat(itude)?|lon(gitude)?|heightm?|level|zm?|number|member|node|zone|area")
 _UNIT_COLUMN = re.compile(r".*(units?|einheit|uom|unité|unidad|eenheid|enhet)(of\w+)?")
-_NINES = [
-    99,
-    99.9,
-    99.99,
-    990,
-    999,
-    999.9,
-    999.99,
-    6999,
-    7999,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    999999,
-    32767,
-    32768,
-    65535,
-]
+_NINES = (99, 99.9, 99.99, 990, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999)
+_ENDS_OF_16_BITS = (32767, 32768, 65535)
 
 
 def open_series(path: Path, options: SeriesOptions) -> tuple[Table, list[Column]]:
@@ -62,14 +45,13 @@ def one_series(path: Path, options: SeriesOptions) -> tuple[Table, list[Column]]
 
 def several_series(table: Table, options: SeriesOptions, column: Column) -> Exception:
     names = distinct(column)[0]
-    listed = ", ".join(map(quoted, names[:12])) + ", ..." * (len(names) > 12)
     name = column.name if re.fullmatch(r"\w{1,30}", column.name) else column.index + 1
     example = f"{options.select},{name}={names[0]}".lstrip(",")
     if column.kind == "text" and not options.select:
         example = names[0]
     return table.error(
         None,
-        f"there is a series for each of {listed} in column {column}. "
+        f"there is a series for each of {quoted_list(names, 12)} in column {column}. "
         f"Choose one, as in {options.key('select')}={quoted(example)[1:-1]}",
     )
 
@@ -192,7 +174,7 @@ def measured(table: Table, column: Column, known: Mapping[str, float], setting: 
 def _are_codes(values: Floats, factor: Floats | float, known: Mapping[str, float]) -> Bools:
     """Loggers write a row of nines, or the end of a number type, for a missing value. It must be impossible."""
     size = np.abs(values)
-    codes = np.isin(size, _NINES) | (values == -9) | (np.isfinite(size) & (size >= 1e20))
+    codes = np.isin(size, _NINES + _ENDS_OF_16_BITS) | (values == -9) | (np.isfinite(size) & (size >= 1e20))
     others = values[~codes & np.isfinite(values)]
     if not codes.any():
         return np.asarray(codes)

@@ -15,7 +15,7 @@ from windfmu.readers.options import RecordingOptions
 from windfmu.readers.records import distinct, measured, open_series, several_series, source_column, unit_of
 from windfmu.readers.samples import Samples, in_order
 from windfmu.readers.table import Column, Table
-from windfmu.readers.text import quoted
+from windfmu.readers.text import quoted_list
 from windfmu.readers.times import read_times
 from windfmu.readers.wind import directions, speeds
 from windfmu.readers.wind_columns import DIRECTION, RELATIVE, SPEED, has_word, is_other, plainest
@@ -184,7 +184,7 @@ def _in_farm_order(table: Table, names: list[str], farm: Farm, signal: str) -> l
         )
     ordered = sorted(names, key=lambda name: (re.sub(r"\d+", "", name) * (not counted), numbers[name]))
     if not counted and len(farm) > 1:
-        listed = ", ".join(map(quoted, ordered[:8])) + ", ..." * (len(ordered) > 8)
+        listed = quoted_list(ordered, 8)
         table.warn(None, f"the layout has no labels like the file's, so its turbines are taken to be {listed} in turn.")
     return ordered
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from windfmu.arrays import Bools
 from windfmu.readers.table import Column, Table
-from windfmu.readers.text import quoted
+from windfmu.readers.text import quoted_list
 from windfmu.readers.units import words
 
 TURBINE = r"(offshore |onshore )?(wind ?)?(turbines?|wtgs?|wt|wea|wec|generator)"
@@ -46,7 +46,7 @@ def only_turbines(table: Table, labels: list[Column]) -> Table:
         raise table.error(None, "no row is a turbine: all are named as substations, masts or the like.")
     if other.any():
         rows, naming = np.flatnonzero(other), [*labels, *kinds, *notes][0]
-        names = ", ".join(quoted(naming.cells[row].strip()) for row in rows[:8]) + ", ..." * (len(rows) > 8)
+        names = quoted_list([naming.cells[row].strip() for row in rows], 8)
         table.warn(rows[0], f"substations, masts and other structures are no turbines, and are left out: {names}.")
     return table.take(np.flatnonzero(~other))
 

@@ -21,7 +21,7 @@ from windfmu.readers import cells, units
 from windfmu.readers.cells import Kind
 from windfmu.readers.delimited import SAMPLE_ROWS, WHITESPACE, Row, split_rows, too_many_cells
 from windfmu.readers.formats import refuse_other_text
-from windfmu.readers.header import Heading, body_kinds, find_heading, fit
+from windfmu.readers.header import Heading, body_kinds, find_heading, fitting_cells
 from windfmu.readers.options import TableOptions
 from windfmu.readers.packed import ZIP, unpacked
 from windfmu.readers.text import decode, quoted, tidy
@@ -79,7 +79,7 @@ class Column:
         in_name = units.unit_key(bracketed[1]) if bracketed else ""
         in_name = re.sub(r"^(at|@)?\d+m$", "", re.sub(r"^(-1\D+1|±1)$", "-", in_name))  # a height, a range
         in_name = "" if re.fullmatch(r"avg|mean|average|(?!1$)\d+", in_name) else in_name  # a turbine's number
-        typed = Counter(map(cells.unit_of, self.sample))
+        typed = Counter(map(cells.typed_unit, self.sample))
         in_cells = next((unit for unit in units.KNOWN & set(typed) if 2 * typed[unit] > len(self.sample)), "")
         stated = (re.sub("^(units?|einheit)$", "", units.unit_key(self.unit_cell)), in_name, in_cells)
         return max(stated, key=lambda unit: (unit in units.KNOWN and unit != "-", bool(unit)))
@@ -232,7 +232,7 @@ def parse_table(data: bytes, path: Path, options: TableOptions, min_columns: int
     if any(len(row) > MAX_TABLE_COLUMNS for _, row in first):
         raise UserError(f"{path} has more than {MAX_TABLE_COLUMNS} columns, the limit. A series has a row per sample.")
     heading = find_heading(first, kinds)
-    body_rows = [row for _, row in first[heading.start :] if fit(row, kinds)] or [first[heading.start][1]]
+    body_rows = [row for _, row in first[heading.start :] if fitting_cells(row, kinds)] or [first[heading.start][1]]
     width = Counter(map(len, body_rows)).most_common(1)[0][0]
     if separator == WHITESPACE:
         heading = _fitted(heading, width, path)
@@ -286,7 +286,7 @@ def _without_footer(rows: Iterator[Row], kinds: dict[int, Kind], path: Path) -> 
     left_out: list[Row] = []
     while len(held) > 1:
         row = held[-1][1]
-        if fit(row, kinds) and not any(_SUMMARY.fullmatch(units.plain(cell)) for cell in row[:60]):
+        if fitting_cells(row, kinds) and not any(_SUMMARY.fullmatch(units.plain(cell)) for cell in row[:60]):
             break
         left_out.append(held.pop())
     if left_out:

@@ -4,6 +4,7 @@ import codecs
 import locale
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from windfmu.errors import UserError
@@ -26,6 +27,10 @@ def quoted(text: object) -> str:
     """Something from a user's file, short and without control characters, for a message."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def quoted_list(texts: Sequence[object], most: int) -> str:
+    return ", ".join(map(quoted, texts[:most])) + ", ..." * (len(texts) > most)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:

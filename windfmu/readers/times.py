@@ -191,10 +191,8 @@ def day_offsets(
     table: Table, options: SeriesOptions, texts: Sequence[str], rows: Sequence[int | None], seamless: bool
 ) -> Ints:
     """Days from the earliest date. `seamless` says that the clock runs on from each date into the next."""
-    key, orders = (
-        options.key("date_order"),
-        list(dates.ORDERS if options.date_order == "auto" else [options.date_order]),
-    )
+    key = options.key("date_order")
+    orders = list(dates.ORDERS if options.date_order == "auto" else [options.date_order])
     readings = [dates.day_numbers(text) for text in texts]
     for text, reading, row in zip(texts, readings, rows, strict=True):
         if not (left := [order for order in orders if order in reading]):

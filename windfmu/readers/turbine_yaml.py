@@ -15,7 +15,7 @@ from windfmu.farm import Turbine
 from windfmu.farm.curve import STANDARD_DENSITY
 from windfmu.limits import MAX_CURVE_POINTS
 from windfmu.readers.curve_table import read_curve_table
-from windfmu.readers.curves import Facts, Points, RawCurves, points
+from windfmu.readers.curves import FINE_STEP, Facts, Points, RawCurves, points
 from windfmu.readers.document import Node, is_file
 from windfmu.readers.options import TurbineOptions
 from windfmu.readers.text import quoted
@@ -24,7 +24,6 @@ log = logging.getLogger(__name__)
 
 RPM = math.pi / 30
 _TIP_SPEEDS = (25.0, 200.0)  # m/s; a rotor speed fits in rpm or in rad/s, never in both
-_FINE_STEP = 0.1  # m/s
 
 
 def floris_library() -> Path | None:
@@ -63,12 +62,8 @@ def _numbers(node: Node | None, **keys: str) -> Facts:
     return {name: entry.number() for name, key in keys.items() if node and (entry := node.get(key))}
 
 
-def _place(node: Node) -> str:
-    return f"{node.source.path}, line {node.line}"
-
-
 def _points(speeds: Node, values: Node, factor: float = 1.0) -> Points:
-    return points(_place(values), speeds.numbers(MAX_CURVE_POINTS), factor * values.numbers(MAX_CURVE_POINTS))
+    return points(values.place, speeds.numbers(MAX_CURVE_POINTS), factor * values.numbers(MAX_CURVE_POINTS))
 
 
 def _whole_windio(root: Node, assembly: Node, facts: Facts) -> Facts:
@@ -93,7 +88,7 @@ def _windio(performance: Node, facts: Facts) -> Facts:
         cut_out_speed="cutout_wind_speed",
         generator_efficiency="generator_efficiency",
     )
-    raw = RawCurves(_place(performance), thrust=_windio_curve(performance, "Ct", facts), unit="")
+    raw = RawCurves(performance.place, thrust=_windio_curve(performance, "Ct", facts), unit="")
     rated_wind = performance.get("rated_wind_speed")
     if power := _windio_curve(performance, "power", facts):
         raw = replace(raw, power=power)
@@ -107,7 +102,7 @@ def _windio(performance: Node, facts: Facts) -> Facts:
         log.warning(
             "%s: there is no power curve. As in the IEA Task 37 case studies, power grows with the cube of the wind "
             "above cut-in, which is less than a real turbine gives.",
-            performance.place,
+            performance.short_place,
         )
         share = np.linspace(0, 1, 101)
         speed, power_values = np.append(start + share * (rated - start), end), np.append(share**3, 1)
@@ -126,7 +121,7 @@ def _windio_curve(performance: Node, name: str, facts: Facts) -> Points | None:
     problem = f"{name}_curve needs the two lists {name}_wind_speeds and {name}_values"
     if "rated_power" not in facts and name != "Ct":
         raise curve.error(f"{problem}.")
-    log.warning("%s: %s, and is left out.", curve.place, problem)
+    log.warning("%s: %s, and is left out.", curve.short_place, problem)
     return None
 
 
@@ -144,7 +139,7 @@ def _floris(node: Node, table: Node, facts: Facts, options: TurbineOptions, flor
     else:
         speeds, thrust = table.need("wind_speed"), table.get("thrust_coefficient") or table.get("thrust")
         power = _points(speeds, table.need("power"), size)
-        raw = RawCurves(_place(table), power, _points(speeds, thrust) if thrust else None, "Cp" if is_old else "W")
+        raw = RawCurves(table.place, power, _points(speeds, thrust) if thrust else None, "Cp" if is_old else "W")
     density = table.get("ref_air_density") or node.get("ref_density_cp_ct")
     raw = replace(raw, air_density=density.number() if density else STANDARD_DENSITY)
     if control := table.get("controller_dependent_turbine_parameters"):
@@ -183,10 +178,10 @@ def _tilted(raw: RawCurves, node: Node, table: Node) -> RawCurves:
     if not (tilts and corrected and raw.power and raw.thrust and raw.power.value.any()):
         return raw
     running = raw.power.speed[raw.power.value > 0]
-    speed = np.union1d(running, np.arange(running[0], running[-1], _FINE_STEP).round(6))
+    speed = np.union1d(running, np.arange(running[0], running[-1], FINE_STEP).round(6))
     axis, angles = (tilts.need(key).numbers(MAX_CURVE_POINTS) for key in ("wind_speed", "tilt"))
     if len(axis) != len(angles) or (np.diff(axis) <= 0).any() or np.abs(angles).max() > 60:
-        raise UserError(f"{_place(tilts)}: the table needs rising wind speeds, each with a tilt below 60 deg.")
+        raise UserError(f"{tilts.place}: the table needs rising wind speeds, each with a tilt below 60 deg.")
     tilt = np.radians(np.interp(speed, axis, angles, 0.0, 0.0))
     facing = np.cos(tilt) / math.cos(math.radians(min(abs(table.need("ref_tilt").number()), 60)))
     felt = speed * facing ** (np.clip(table.need("cosine_loss_exponent_tilt").number(), 0, 10) / 3)

@@ -12,7 +12,7 @@ from windfmu.farm import PowerCurve, Turbine
 from windfmu.limits import MAX_DOCUMENT_BYTES
 from windfmu.readers import document
 from windfmu.readers.curve_table import read_curve_table
-from windfmu.readers.curves import SPECIFIC_POWER, Facts, Points, RawCurves, check_efficiency, finished
+from windfmu.readers.curves import SPECIFIC_POWER, Facts, Points, RawCurves, check_efficiency, curve_facts
 from windfmu.readers.document import Node, is_file, read_yaml
 from windfmu.readers.options import TurbineOptions
 from windfmu.readers.rotor import read_rotor_table
@@ -120,7 +120,7 @@ class TurbineMaker:
             curve = RawCurves(place, Points(speed, power), Points(speed, thrust), air_density=curve.air_density)
         if curve:
             del known["curve"]
-            known |= finished(curve, own, self.given) if 1 <= known["diameter"] <= 1000 else {}
+            known |= curve_facts(curve, own, self.given) if 1 <= known["diameter"] <= 1000 else {}
         diameter = known.pop("diameter")
         if "rated_rotor_speed" in known:
             share = Turbine.min_rotor_speed / Turbine.rated_rotor_speed

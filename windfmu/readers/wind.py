@@ -179,15 +179,11 @@ def _openfast(table: Table, options: WindOptions, declared: bool) -> Wind:
     _, speed, angle, *shears, gust = (table.finite(column) for column in table.columns[:8])
     if (sheared := np.flatnonzero(np.any(shears, axis=0))).size:
         table.warn(sheared[0], "shear and vertical speed are ignored. Every turbine gets the reference height's wind.")
-    signals: list[Floats] = (
-        [speed + gust] if options.direction_column.strip().lower() == "none" else [speed + gust, (270 + angle) % 360]
-    )
-    return _checked(
-        table,
-        options.model_copy(update={"gaps": "interpolate"}),
-        read_times(table, options, table.columns[:1]),
-        signals,
-    )
+    signals: list[Floats] = [speed + gust]
+    if options.direction_column.strip().lower() != "none":
+        signals.append((270 + angle) % 360)
+    time = read_times(table, options, table.columns[:1])
+    return _checked(table, options.model_copy(update={"gaps": "interpolate"}), time, signals)
 
 
 def _checked(table: Table, options: WindOptions, time: Floats, signals: list[Floats]) -> Wind:

@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from windfmu.arrays import Floats
 from windfmu.farm import Farm
 from windfmu.results.plots import new_figure
+from windfmu.results.result import Result
 
 _POINTS = 120_000  # in each panel
+_MOST_VALUES = 2_000_000  # of each recorded signal that are read
 _SLOWEST_SHOWN = 0.5  # of the free wind
 
 
@@ -20,6 +22,12 @@ class View(NamedTuple):
     speed: Floats  # over the free wind, at [north, east]
     direction: float
     yaw: Floats | float = 0.0
+
+
+def thinned(result: Result, *names: str) -> list[Floats]:
+    """These signals at evenly spaced rows, few enough to hold in memory."""
+    stride = math.ceil(result.recording.rows * len(result.farm) / _MOST_VALUES)
+    return [result.recording.read(name, stride) for name in names]
 
 
 def grid(farm: Farm, direction: float) -> tuple[Floats, Floats]:

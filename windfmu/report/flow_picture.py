@@ -1,18 +1,14 @@
 """The wind over the farm at a few moments of a run on the dynamic wake plant."""
 
-import math
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from windfmu.arrays import Floats
 from windfmu.physics.dynamic_wake import WakeField, WakeSettings, WakeState
 from windfmu.physics.local_rotor import corrected_induction
-from windfmu.report.farm_view import View, farm_views, grid
+from windfmu.report.farm_view import View, farm_views, grid, thinned
 from windfmu.report.page import Section
 from windfmu.results.result import Result
-
-_MOST_VALUES = 2_000_000  # of recorded thrust that are read
 
 
 def flow_section(result: Result) -> Section:
@@ -23,10 +19,7 @@ def flow_section(result: Result) -> Section:
 
 def replayed_wakes(result: Result, field: WakeField, moments: Floats) -> list[WakeState]:
     """The wakes at each of `moments`, from the stretch of the recording that is still in the farm then."""
-    recording = result.recording
-    stride = math.ceil(recording.rows * len(result.farm) / _MOST_VALUES)
-    names = ("time", "free_wind_speed", "wind_direction", "thrust_coefficient")
-    time, speed, direction, thrust = (recording.read(name, stride) for name in names)
+    time, speed, direction, thrust = thinned(result, "time", "free_wind_speed", "wind_direction", "thrust_coefficient")
     thrust = np.nan_to_num(thrust)
     travel = np.concatenate([[0.0], np.cumsum(speed[:-1] * np.diff(time))])
     states = []

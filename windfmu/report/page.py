@@ -33,6 +33,11 @@ class Section:
         return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
+def warning_sections(warnings: Sequence[str]) -> list[Section]:
+    """One section, or none without warnings."""
+    return [Section("Warnings", rows=[[warning] for warning in warnings])] if warnings else []
+
+
 def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
     environment = Environment(loader=PackageLoader("windfmu.report", "."), autoescape=True, trim_blocks=True)
     page = environment.get_template("page.html").render(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from windfmu.report.page import Section, write_page
+from windfmu.report.page import Section, warning_sections, write_page
 from windfmu.report.summary import describe_reference, summary_rows
 from windfmu.results import plots
 from windfmu.results.plots import plot_style
@@ -27,9 +27,7 @@ def write_report(path: Path, result: Result) -> None:
         f"{scenario.cosim.scheme} master. Reference: {describe_reference(scenario)}."
     )
     with plot_style():
-        sections = [Section("Summary", rows=summary_rows(result.metrics))]
-        if result.warnings:
-            sections.append(Section("Warnings", rows=[[warning] for warning in result.warnings]))
+        sections = [Section("Summary", rows=summary_rows(result.metrics)), *warning_sections(result.warnings)]
         sections += _plots(result)
         sections.append(Section("Scenario", listing=scenario.to_toml()))
         write_page(path, f"{result.metrics['controller']} on {result.metrics['plant']}", subtitle, sections)
@@ -37,11 +35,11 @@ def write_report(path: Path, result: Result) -> None:
 
 def _plots(result: Result) -> list[Section]:
     recording, farm = result.recording, result.farm
-    time, reference, power = result["time"], result.target, result["farm_power"]
+    time, target, power = result["time"], result.target, result["farm_power"]
     direction = plots.mean_direction(recording)
     sections = [
         Section("Reference and power", figure=result.plot()),
-        Section("Tracking error", figure=plots.series(time, (power - reference) / 1e3, "Power - target (kW)")),
+        Section("Tracking error", figure=plots.series(time, (power - target) / 1e3, "Power - target (kW)")),
     ]
     sections += [Section(title, figure=result.plot(name)) for name, title in _PER_TURBINE.items() if name in recording]
     if result["grid_frequency"].any():

@@ -6,19 +6,17 @@ from windfmu.arrays import Floats
 from windfmu.farm.wakes import wind_frame
 from windfmu.jit import kernel
 from windfmu.physics.gaussian_wake import LONGEST, deficit, farm_flow
-from windfmu.report.farm_view import View, farm_views, grid
+from windfmu.report.farm_view import View, farm_views, grid, thinned
 from windfmu.report.page import Section
 from windfmu.results.result import Result
 
 _LEAST_INTENSITY = 0.06
-_MOST_VALUES = 2_000_000  # of each recorded signal that are read
 
 
 def steering_section(result: Result) -> Section:
-    farm, stride = result.farm, -(-result.recording.rows * len(result.farm) // _MOST_VALUES)
+    farm = result.farm
     thrust_signal = "thrust_coefficient" if "thrust_coefficient" in result.recording else "thrust_coefficient_setpoint"
-    names = ("time", "wind_direction", thrust_signal, "yaw")
-    time, direction, thrust, yaw = (np.nan_to_num(result.recording.read(name, stride)) for name in names)
+    time, direction, thrust, yaw = map(np.nan_to_num, thinned(result, "time", "wind_direction", thrust_signal, "yaw"))
     last_widest = len(yaw) - 1 - int(np.argmax(np.abs(yaw[::-1]).sum(axis=1)))
     x, y = grid(farm, float(direction[last_widest]))
     intensity, views = max(result.scenario.wind.turbulence_intensity, _LEAST_INTENSITY), []

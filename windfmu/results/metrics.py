@@ -27,16 +27,16 @@ def greedy_series(mean: float, profile: Floats | None, time: Floats) -> Floats:
 
 
 def compute_metrics(system: System, recording: Recording) -> dict[str, Any]:
-    time, reference, power = recording.read("time"), target_series(recording), recording.read("farm_power")
+    time, target, power = recording.read("time"), target_series(recording), recording.read("farm_power")
     greedy = greedy_series(system.greedy_power, system.player.playlist.greedy_profile, time)
-    error, scenario = power - reference, system.scenario
+    error, scenario = power - target, system.scenario
     rmse = float(np.sqrt(np.mean(error**2)))
-    surge = time >= scenario.metrics.surge_start if scenario.metrics.surge_start else reference > greedy
+    surge = time >= scenario.metrics.surge_start if scenario.metrics.surge_start else target > greedy
     absolute = system.player.playlist.absolute_reference is not None
     absolute = absolute or system.controller.settings.get("mode") == "reserve"
-    base = reference.mean() if absolute else scenario.reference.base * greedy
-    assigned = float(np.abs(reference - base).max()) if absolute else scenario.reference.amplitude * system.greedy_power
-    pjm = pjm_score(time, reference - base, power - base) or {}
+    base = target.mean() if absolute else scenario.reference.base * greedy
+    assigned = float(np.abs(target - base).max()) if absolute else scenario.reference.amplitude * system.greedy_power
+    pjm = pjm_score(time, target - base, power - base) or {}
     return {
         "format_version": FORMAT_VERSION,
         "controller": system.controller.name,
@@ -44,14 +44,14 @@ def compute_metrics(system: System, recording: Recording) -> dict[str, Any]:
         "turbines": len(system.farm),
         "duration": float(time[-1]),
         "greedy_power": system.greedy_power,
-        "mean_reference": float(reference.mean()),
+        "mean_reference": float(target.mean()),
         "mean_power": float(power.mean()),
         "rmse": rmse,
         "rmse_relative": rmse / system.greedy_power if system.greedy_power else None,
         "max_error": float(np.abs(error).max()),
         "energy": float(np.trapezoid(power, time)),
         "energy_above_greedy": float((power - greedy)[surge].sum() * system.step),
-        "pjm_present_score": present_score(time, reference - base, power - base, assigned),
+        "pjm_present_score": present_score(time, target - base, power - base, assigned),
         **{f"pjm_{part}": pjm.get(part) for part in ("score", "correlation", "delay", "precision")},
         **_controller_metrics(system, recording, time),
         **_load_metrics(system, recording, float(time[-1])),

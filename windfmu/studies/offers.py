@@ -123,9 +123,8 @@ def capacity(
     }
 
     def case(point: tuple[str, float, int], amplitude: float) -> tuple[Row, Case | Row]:
-        values = dict(zip(("controller", "reference.base", "seed"), point, strict=True)) | {
-            "reference.amplitude": amplitude
-        }
+        name, base, seed = point
+        values = {"controller": name, "reference.base": base, "seed": seed, "reference.amplitude": amplitude}
         return values, replace(luggage.pack(scenario_at(start, values, grid, overrides)), in_process=True)
 
     resumed, tell = 0, progress or (lambda phase, done: None)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from windfmu.model.signals import SETPOINTS
-from windfmu.report.page import Section, write_page
+from windfmu.report.page import Section, warning_sections, write_page
 from windfmu.report.summary import describe_reference
 from windfmu.results.plots import envelope, new_figure, plot_style, time_axes
 from windfmu.results.result import Result
@@ -28,10 +28,6 @@ _VERDICTS = {
     "Within chance": "#c8ccd2",
     "One seed only": "#7d8694",
 }
-
-
-def _warnings(warnings: Sequence[str]) -> list[Section]:
-    return [Section("Warnings", rows=[[warning] for warning in warnings])] if warnings else []
 
 
 def _typeset(table: Sequence[Sequence[str]]) -> list[list[str]]:
@@ -56,7 +52,7 @@ def write_comparison_report(path: Path, comparison: Comparison) -> None:
     scenario = first.scenario
     seeds = ", ".join(map(str, sorted({result.scenario.general.seed for result in results.values()})))
     with plot_style():
-        sections = [Section("Results", _INTERVALS, table[0], table[1:]), *_warnings(comparison.warnings)]
+        sections = [Section("Results", _INTERVALS, table[0], table[1:]), *warning_sections(comparison.warnings)]
         if differences := comparison.differences():
             text = (
                 f"Each run minus that of {comparison.baseline} with the same seed, with 95 % confidence intervals. "
@@ -149,7 +145,7 @@ def write_sweep_report(
 ) -> None:
     failed = sum(bool(row["error"]) for row in rows)
     with plot_style():
-        sections = [Section("Results", _INTERVALS, table[0], table[1:]), *_warnings(warnings)]
+        sections = [Section("Results", _INTERVALS, table[0], table[1:]), *warning_sections(warnings)]
         if failed < len(rows):
             for key in keys or ["seed"]:
                 others = [other for other in keys if other != key]
@@ -216,7 +212,7 @@ def write_capacity_report(path: Path, scenario: Scenario, rule: str, result: Cap
         sections = [
             Section("Capacity against lost energy", f"{text} {_INTERVALS}", figure=offers),
             Section("Results", _INTERVALS, table[0], table[1:]),
-            *_warnings(result.warnings),
+            *warning_sections(result.warnings),
             Section("Every run", "The dashed line is the required score.", figure=scores),
         ]
         subtitle = (

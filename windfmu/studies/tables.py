@@ -61,10 +61,13 @@ def mean_and_margin(rows: Iterable[Row], measure: Measure) -> tuple[float, float
 
 
 def cell(rows: Sequence[Row], measure: Measure) -> str:
-    mean, margin = mean_and_margin(rows, measure)
+    return _with_margin(*mean_and_margin(rows, measure), measure.digits)
+
+
+def _with_margin(mean: float, margin: float, digits: int, sign: str = "") -> str:
     if np.isnan(mean):
         return "-"
-    return f"{mean:.{measure.digits}f}" + ("" if np.isnan(margin) else f" +/- {margin:.{measure.digits}f}")
+    return f"{mean:{sign}.{digits}f}" + ("" if np.isnan(margin) else f" +/- {margin:.{digits}f}")
 
 
 class Difference(NamedTuple):
@@ -90,10 +93,7 @@ class Difference(NamedTuple):
         return f"{100 * self.mean / self.base:+.1f} %" if self.base > 0 else ""
 
     def __str__(self) -> str:
-        if np.isnan(self.mean):
-            return "-"
-        digits = self.measure.digits
-        return f"{self.mean:+.{digits}f}" + ("" if np.isnan(self.margin) else f" +/- {self.margin:.{digits}f}")
+        return _with_margin(self.mean, self.margin, self.measure.digits, sign="+")
 
 
 def paired_difference(rows: Iterable[Row], baseline: Iterable[Row], measure: Measure) -> Difference:

@@ -14,7 +14,7 @@ class Machine(NamedTuple):
     processor: str
     features: str
     instructions: tuple[str, ...]
-    """The features as NumPy names them, which has asked the processor."""
+    """The same features under NumPy's names. At run time, NumPy says whether the processor has them."""
 
 
 _X86 = ("x86-64", "+avx2,+fma", ("AVX2", "FMA3"))
@@ -25,21 +25,14 @@ MACHINES = {
 }
 _HERE = Path(__file__).parent
 _SOURCES = (_HERE / "calls.c", _HERE / "algebra.c", _HERE.with_name("bridge") / "runtime_windows.c")
-_SUMS = ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno", "-ffp-contract=fast")
+_FAST_MATH = ("-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math", "-fno-math-errno", "-ffp-contract=fast")
 
 
 def kernel_library(objects: list[str], platform: str) -> bytes:
     suffix, (triple,), _ = TARGETS[platform]
     instructions = [f"-m{feature[1:]}" for feature in MACHINES[platform].features.split(",") if feature]
-    arguments = [
-        "-target",
-        triple,
-        *LIBRARY_FLAGS,
-        *_SUMS,
-        *instructions,
-        *link_options(platform),
-        *sorted(set(objects)),
-    ]
+    options = [*LIBRARY_FLAGS, *_FAST_MATH, *instructions, *link_options(platform)]
+    arguments = ["-target", triple, *options, *sorted(set(objects))]
     digest = hashlib.sha256(" ".join(arguments).encode() + b"".join(map(Path.read_bytes, _SOURCES)))
     library = cache_folder() / "objects" / f"library-{digest.hexdigest()[:20]}{suffix}"
     if not library.exists():

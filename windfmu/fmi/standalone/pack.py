@@ -7,12 +7,12 @@ import re
 import subprocess
 import sys
 import sysconfig
-import tempfile
 from importlib import metadata
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from windfmu.errors import SimulationError, UserError
+from windfmu.files import scratch_folder
 from windfmu.fmi.archive import FmuFile
 from windfmu.fmi.binaries import NATIVE_PLATFORM, TARGETS
 from windfmu.fmi.blueprint import CARRIED, INTERPRETER_FILE
@@ -49,8 +49,8 @@ def pack(ordinary: FmuFile, path: Path, runtime: Runtime) -> Path:
     description, files = read_fmu(ordinary.path)
     folders = (runtime.platform, *TARGETS[runtime.platform].fmi3_folders)
     files = {name: c for name, c in files.items() if not name.startswith("binaries/") or name.split("/")[1] in folders}
-    with tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch:
-        resources = ordinary.unpack(Path(scratch)) / "resources"
+    with scratch_folder() as scratch:
+        resources = ordinary.unpack(scratch) / "resources"
         own = carried_sources(resources / "code")
         manifest, reasons = _compile(resources, runtime.platform, files)
         seen = _survey(resources)
@@ -99,19 +99,15 @@ def _compile(resources: Path, platform: str, files: dict[str, bytes]) -> tuple[d
 def _survey(resources: Path, *platforms: str) -> dict[str, Any]:
     answer, said = resources.with_name("answer.json"), []
     answer.unlink(missing_ok=True)
-    command = [
-        sys.executable,
-        "-P",
-        str(Path(__file__).with_name("survey.py")),
-        str(resources),
-        str(answer),
-        *platforms,
-    ]
+    command = [sys.executable, "-P", *map(str, (Path(__file__).with_name("survey.py"), resources, answer)), *platforms]
     with subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
     ) as process:
         for line in process.stdout or ():
-            announce(line[10:].strip()) if line.startswith("announce: ") else said.append(line)
+            if line.startswith("announce: "):
+                announce(line.removeprefix("announce: ").strip())
+            else:
+                said.append(line)
     if not answer.exists():
         raise SimulationError(
             f"The trial run of the model ended with status {process.returncode}. {''.join(said[-5:])}"

@@ -48,7 +48,10 @@ def _failing(controller: type) -> type:
 
 
 def _rehearse_all(blueprint: Any, own: set[str]) -> list[list[Any]]:
-    """Also with each choice of each setting. Returns those that need another package, with its name."""
+    """Rehearse the model, also with each choice of each setting.
+
+    Returns [setting, value, package] for each choice that needs a package which the usual settings do not.
+    """
     from windfmu.errors import SimulationError, UserError
     from windfmu.fmi.carried import NotCarried
     from windfmu.fmi.rehearsal import rehearse

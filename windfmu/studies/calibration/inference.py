@@ -4,7 +4,7 @@ import numpy as np
 
 from windfmu.arrays import Bools, Floats
 from windfmu.farm import Farm
-from windfmu.farm.coefficients import BETZ_POWER, power_from_thrust, thrust_from_power
+from windfmu.farm.coefficients import BETZ_POWER, BETZ_THRUST, power_from_thrust, thrust_from_power
 from windfmu.farm.wakes import nearest_wakes
 from windfmu.physics.disk import wind_power
 
@@ -57,4 +57,4 @@ def thrust_without_wind(farm: Farm, power: Floats, free: Floats, direction: Floa
 def _best(farm: Farm) -> Floats:
     """Each turbine's highest coefficient of electrical power, and its C_T there."""
     optima = [(turbine.generator_efficiency, *turbine.rotor.optimum[2:]) for turbine in farm.turbines]
-    return np.array([(efficiency * power, min(thrust, 8 / 9)) for efficiency, power, thrust in optima]).T
+    return np.array([(efficiency * power, min(thrust, BETZ_THRUST)) for efficiency, power, thrust in optima]).T

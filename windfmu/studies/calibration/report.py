@@ -37,28 +37,28 @@ def write_report(path: Path, calibration: Calibration) -> None:
         write_page(path, "Calibration of the wake model", f"{farm.name}, {len(farm)} turbines", sections)
 
 
-def _farm_power(comparison: FittedTrace) -> Figure:
-    figure, trace = new_figure(3.2), comparison.trace
+def _farm_power(fit: FittedTrace) -> Figure:
+    figure, trace = new_figure(3.2), fit.trace
     axes = time_axes(figure, "Power (MW)")
     for power, style in (
         (trace.power, {"color": "C0", "linewidth": 2, "label": "Measured"}),
-        (comparison.default, {"color": "0.5", "linestyle": ":", "label": "Uncalibrated"}),
-        (comparison.fitted, {"color": "C3", "linestyle": "--", "label": "Calibrated"}),
+        (fit.default, {"color": "0.5", "linestyle": ":", "label": "Uncalibrated"}),
+        (fit.fitted, {"color": "C3", "linestyle": "--", "label": "Calibrated"}),
     ):
         axes.plot(*envelope(trace.time, np.sum(power, axis=0, where=np.isfinite(trace.power)) / 1e6))[0].set(**style)
     figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 
-def _turbine_power(comparison: FittedTrace) -> Figure:
-    trace = comparison.trace
+def _turbine_power(fit: FittedTrace) -> Figure:
+    trace = fit.trace
     shown = np.unique(np.linspace(0, len(trace.power) - 1, _MOST_PANELS).round().astype(int))
     rows = -(-len(shown) // _PANEL_COLUMNS)
     figure = new_figure(0.6 + 1.7 * rows)
     for place, i in enumerate(shown, 1):
         axes = figure.add_subplot(rows, min(len(shown), _PANEL_COLUMNS), place, title=f"Turbine {i + 1}")
         axes.plot(*envelope(trace.time, trace.power[i] / 1e6), color="C0")
-        axes.plot(*envelope(trace.time, comparison.fitted[i] / 1e6), color="C3", linestyle="--")
+        axes.plot(*envelope(trace.time, fit.fitted[i] / 1e6), color="C3", linestyle="--")
     figure.supxlabel("Time (s)", fontsize=9)
     figure.supylabel("Power (MW)", fontsize=9)
     return figure

@@ -1,7 +1,6 @@
 """An open-loop test of any plant: each turbine steps between random thrust coefficients, at its own times."""
 
 import math
-import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -13,6 +12,7 @@ from windfmu.cosim.baseline import conditions
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.coefficients import BETZ_THRUST, power_from_thrust
+from windfmu.files import scratch_folder
 from windfmu.host.components import component
 from windfmu.model.reference import Reference
 from windfmu.results.recording import Recording
@@ -49,10 +49,7 @@ def step_test(scenario: Scenario, farm: Farm, csv: Path | None, progress: Callab
         raise UserError(f"A step test on this farm takes under {MOST_VALUES * step / len(farm):.0f} s. See --duration.")
     time = step * np.arange(math.ceil(duration / step) + 1)
     player = Reference(farm, reference_settings(scenario, preview_steps=0), load_playlist(scenario, farm))
-    with (
-        tempfile.TemporaryDirectory(prefix="windfmu-", ignore_cleanup_errors=True) as scratch,
-        plant.open(Path(scratch)) as instance,
-    ):
+    with scratch_folder() as scratch, plant.open(scratch) as instance:
         measured = instance.start(conditions(player, 0.0))
         per_coefficient = measured["power"] / power_from_thrust(_MIDDLE)
         with closing(Recording(csv)) as recording:
