@@ -1,10 +1,36 @@
+import gc
 import os
+from functools import cache
 
+import lark
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and several test processes run at once
 
+gc.set_threshold(50_000)  # imports and numba's compiler make many objects and little garbage
+
 pytest_plugins = ["foreign_support"]
+
+
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, because many tests wait for a process or a time limit."""
+    return (yield) + 1
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _parse_each_variable_name_once():
+    """fmpy's validation spends seconds on an FMU's variable names, and most FMUs have the same ones."""
+
+    @cache
+    def remembering(grammar, make=lark.Lark, **options):
+        parser = make(grammar, **options)
+        parser.parse = cache(parser.parse)
+        return parser
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lark, "Lark", remembering)
+        yield
 
 
 @pytest.fixture

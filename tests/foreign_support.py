@@ -75,5 +75,6 @@ def foreign(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def exported(tmp_path_factory):
+    """The path of a model's FMU at its defaults."""
     folder = tmp_path_factory.mktemp("exported")
-    return cache(lambda name: windfmu.build(name, out=folder)[0])
+    return cache(lambda name, fmi=2: windfmu.build(name, out=folder / str(fmi), fmi=fmi)[0])

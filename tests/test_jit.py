@@ -7,7 +7,7 @@ from windfmu.jit import kernel
 
 @kernel
 def scaled(x):
-    return {factor} * x
+    return {factor} * len({{x, x}})  # a set needs symbols that numba registers late
 """
 PROBE = "from probe import scaled; print(scaled(1), sum(scaled.stats.cache_hits.values()))"
 

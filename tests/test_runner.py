@@ -1,4 +1,7 @@
-"""The main job, through the command line and real FMUs."""
+"""The main job, through the command line and real FMUs.
+
+The first test shows that a run in this process gives the same bits, so those of a controller's quality run there.
+"""
 
 import csv
 import json
@@ -37,13 +40,13 @@ def test_a_plain_run_writes_four_files_that_agree_and_runs_again_from_them(tmp_p
     assert metrics["rmse"] == pytest.approx(np.sqrt(np.mean((series["farm_power"] - series["power_reference"]) ** 2)))
     assert metrics["greedy_power"] == pytest.approx(4.86e6, rel=1e-3)
     assert metrics["fallback_steps"] == 0
-    assert (api.run(folder / "scenario.toml")["farm_power"] == series["farm_power"]).all()
+    assert (api.run(folder / "scenario.toml", in_process=True)["farm_power"] == series["farm_power"]).all()
 
 
 def test_the_mpc_tracks_the_real_signal_better_than_pi_under_both_masters():
     regulation = shared_file("regulation/regd_tudelft.csv")
     mpc, pi, jacobi = (
-        api.run(regulation=regulation, **options).metrics["rmse_relative"]
+        api.run(regulation=regulation, in_process=True, **options).metrics["rmse_relative"]
         for options in ({}, {"controller": "pi"}, {"settings": {"cosim.scheme": "jacobi"}})
     )
     assert mpc < min(pi, 0.002)
@@ -52,7 +55,8 @@ def test_the_mpc_tracks_the_real_signal_better_than_pi_under_both_masters():
 
 def test_on_the_surge_the_mpc_delivers_more_energy_than_pi():
     mpc, pi = (
-        api.run("surge-10", controller=name).metrics["energy_above_greedy"] for name in ("centralized_mpc", "pi")
+        api.run("surge-10", controller=name, in_process=True).metrics["energy_above_greedy"]
+        for name in ("centralized_mpc", "pi")
     )
     assert mpc > 1.2 * pi > 0
 

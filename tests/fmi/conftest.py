@@ -5,21 +5,13 @@ from pathlib import Path
 import pytest
 from fmi_support import CHost, FMU2Instance, Unpacked
 
-import windfmu
 from windfmu.fmi.binaries import compile_c
 
 
 @pytest.fixture(scope="session")
-def built(tmp_path_factory):
-    """The path of a model's FMU at its defaults."""
-    folder = tmp_path_factory.mktemp("fmus")
-    return cache(lambda name, fmi=2: windfmu.build(name, out=folder / str(fmi), fmi=fmi)[0])
-
-
-@pytest.fixture(scope="session")
-def unpacked(built, tmp_path_factory):
+def unpacked(exported, tmp_path_factory):
     folder = tmp_path_factory.mktemp("unpacked") / "vindpark Ærø 風 100%41 #1"
-    return cache(lambda name: Unpacked(built(name), folder / name))
+    return cache(lambda name: Unpacked(exported(name), folder / name))
 
 
 @pytest.fixture(scope="session")

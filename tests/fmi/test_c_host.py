@@ -143,12 +143,15 @@ def test_a_wrong_interpreter_fails_the_instantiation(c_host, unpacked, python, c
         assert host.workers == []
 
 
-def test_the_search_moves_on_from_programs_that_are_no_working_python(c_host, built, tmp_path):
-    fmu = Unpacked(built("reference"), tmp_path / "fmu")
+def test_the_search_moves_on_from_programs_that_are_no_working_python(c_host, exported, tmp_path):
+    fmu = Unpacked(exported("reference"), tmp_path / "fmu")
     (fmu.resources / "interpreter.txt").write_text("/bin/false")
     store, bare = tmp_path / "store" / "python3", environment_with(tmp_path / "bare")
     store.parent.mkdir()
-    store.write_text("#!/bin/sh\necho Python was not found, but the store has it\nexit 49\n")
+    # It waits for the request. One that has left before then is reported by its exit status.
+    store.write_text(
+        "#!/bin/sh\n/usr/bin/head -c1 >/dev/null\necho Python was not found, but the store has it\nexit 49\n"
+    )
     store.chmod(0o755)
     useless = f"{store.parent}::{bare.parent}"
     with c_host(fmu, {"PATH": f"{useless}:{Path(sys.executable).parent}"}) as host:
@@ -181,6 +184,20 @@ def test_build_compiles_the_kernels_and_any_later_compile_is_announced_beforehan
         assert "logProgress\tCompiling the kernels of windfmu_user_halving" in host.process.stdout.readline()
         (fmu.resources / "code" / "heard").touch()
         assert host.process.stdout.readline().startswith("=\t0")
+
+
+def test_the_workers_bytecode_is_kept_for_other_folders_and_follows_edits(c_host, exported, tmp_path):
+    cache, kept = tmp_path / "cache", []
+    for name in ("first", "second", "edited"):
+        fmu = Unpacked(exported("reference"), tmp_path / name)
+        if name == "edited":
+            with (fmu.resources / "code/windfmu/fmi/slave.py").open("a") as source:
+                source.write("raise ImportError('it was edited')")
+        with c_host(fmu, {"WINDFMU_CACHE": str(cache), "WINDFMU_PYTHON": sys.executable}) as host:
+            assert host.instantiate() == (ERROR if name == "edited" else OK)
+        kept.append({file: file.stat().st_ino for file in (cache / "bytecode").iterdir()})
+    assert kept[0] == kept[1] != {}
+    assert "it was edited" in host.last_message
 
 
 def test_resource_locations_as_hosts_write_them(c_host, unpacked):

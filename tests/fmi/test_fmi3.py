@@ -47,18 +47,18 @@ class FMU3Instance(fmi3.FMU3Slave):
 
 
 @pytest.fixture(scope="module")
-def plant(built, tmp_path_factory):
-    instance = FMU3Instance(Unpacked(built("frandsen", 3), tmp_path_factory.mktemp("fmi3") / "Ærø 100%41"))
+def plant(exported, tmp_path_factory):
+    instance = FMU3Instance(Unpacked(exported("frandsen", 3), tmp_path_factory.mktemp("fmi3") / "Ærø 100%41"))
     yield instance
     instance.freeInstance()
 
 
 @pytest.mark.parametrize("name", ["pi", "frandsen", "reference"])
-def test_the_description_is_valid(built, name):
-    assert validate_fmu(str(built(name, 3))) == []
+def test_the_description_is_valid(exported, name):
+    assert validate_fmu(str(exported(name, 3))) == []
     schema = etree.XMLSchema(file=Path(fmpy.__file__).parent / "schema" / "fmi3" / "fmi3ModelDescription.xsd")
-    schema.assertValid(etree.fromstring(zipfile.ZipFile(built(name, 3)).read("modelDescription.xml")))
-    assert set(fmpy.supported_platforms(str(built(name, 3)))) >= {"linux64", "win64", "darwin64"}
+    schema.assertValid(etree.fromstring(zipfile.ZipFile(exported(name, 3)).read("modelDescription.xml")))
+    assert set(fmpy.supported_platforms(str(exported(name, 3)))) >= {"linux64", "win64", "darwin64"}
 
 
 def test_each_signal_is_one_variable_with_the_start_values_of_fmi_2(plant, unpacked):
@@ -124,10 +124,10 @@ def test_misuse_gives_an_error_with_the_cause(plant, misuse, cause):
     assert cause in plant.log[-1]
 
 
-def test_the_c_host_gets_the_setpoints_of_fmi_2(c_host, built, unpacked, tmp_path):
+def test_the_c_host_gets_the_setpoints_of_fmi_2(c_host, exported, unpacked, tmp_path):
     with c_host(unpacked("pi"), {}) as host:
         expected = host.curtail(3.9e6)
-    fmu = Unpacked(built("pi", 3), tmp_path)
+    fmu = Unpacked(exported("pi", 3), tmp_path)
     with c_host(fmu, {}, library=fmu.folder / "binaries" / "x86_64-linux" / "pi.so") as host:
         assert host("instantiate3", 0, "name", fmu.description.guid, f"{fmu.resources}/") == OK
         for name, size, value in (("power", 10, 4e5), ("wind_speed", 10, 8), ("power_reference", 1, 3.9e6)):
@@ -137,13 +137,17 @@ def test_the_c_host_gets_the_setpoints_of_fmi_2(c_host, built, unpacked, tmp_pat
         assert (host("free3", 0), host.workers) == (OK, [])
 
 
-def test_the_files_run_in_a_closed_loop_as_those_of_fmi_2(built):
+def test_the_files_run_in_a_closed_loop_as_those_of_fmi_2(exported):
     options = {"duration": 20, "settings": {"plant.time_constant": 4, "outages": [{"turbines": [2], "start": 10}]}}
-    new, old = (windfmu.run(controller=built("pi", fmi), plant=built("frandsen", fmi), **options) for fmi in (3, 2))
+    new, old = (
+        windfmu.run(controller=exported("pi", fmi), plant=exported("frandsen", fmi), **options) for fmi in (3, 2)
+    )
     np.testing.assert_array_equal(new["power"], old["power"])
 
 
-def test_a_copy_gets_other_start_values(built, tmp_path):
-    path = copy_fmu(built("frandsen", 3), tmp_path / "a.fmu", {"actuation": "power"}, {"available": np.arange(10) % 2})
+def test_a_copy_gets_other_start_values(exported, tmp_path):
+    path = copy_fmu(
+        exported("frandsen", 3), tmp_path / "a.fmu", {"actuation": "power"}, {"available": np.arange(10) % 2}
+    )
     starts = {variable.name: variable.start for variable in fmpy.read_model_description(str(path)).modelVariables}
     assert (starts["actuation"], starts["available"]) == ("power", " ".join(["false true"] * 5))

@@ -35,8 +35,8 @@ def noisy(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_fmpy_finds_no_problem(built, name):
-    assert validate_fmu(str(built(name))) == []
+def test_fmpy_finds_no_problem(exported, name):
+    assert validate_fmu(str(exported(name))) == []
 
 
 def test_the_description_of_a_large_plant_stays_small(tmp_path):
@@ -45,8 +45,8 @@ def test_the_description_of_a_large_plant_stays_small(tmp_path):
     assert zipfile.ZipFile(path).getinfo("modelDescription.xml").file_size < 2e6
 
 
-def test_every_fmu_has_a_binary_for_each_platform(built):
-    fmu = zipfile.ZipFile(built("pi"))
+def test_every_fmu_has_a_binary_for_each_platform(exported):
+    fmu = zipfile.ZipFile(exported("pi"))
     for folder, processor in (("linux64", 62), ("aarch64-linux", 183)):
         assert struct.unpack_from("<4s14xH", fmu.read(f"binaries/{folder}/pi.so")) == (b"\x7fELF", processor)
     assert fmu.read("binaries/win64/pi.dll").startswith(b"MZ")
@@ -59,14 +59,14 @@ def test_every_fmu_has_a_binary_for_each_platform(built):
         assert b"_fmi2DoStep\0" in universal[offset : offset + size]
 
 
-def test_on_arm_linux_fmpy_is_given_the_arm_binary(built, tmp_path, monkeypatch):
+def test_on_arm_linux_fmpy_is_given_the_arm_binary(exported, tmp_path, monkeypatch):
     monkeypatch.setattr("windfmu.fmi.archive.NATIVE_PLATFORM", "aarch64-linux")
-    unpacked = FmuFile(built("pi")).unpack(tmp_path) / "binaries" / "linux64" / "pi.so"
-    assert unpacked.read_bytes() == zipfile.ZipFile(built("pi")).read("binaries/aarch64-linux/pi.so")
+    unpacked = FmuFile(exported("pi")).unpack(tmp_path) / "binaries" / "linux64" / "pi.so"
+    assert unpacked.read_bytes() == zipfile.ZipFile(exported("pi")).read("binaries/aarch64-linux/pi.so")
 
 
-def test_an_fmu_has_its_licences_and_names_what_it_needs(built):
-    fmu = zipfile.ZipFile(built("centralized_mpc"))
+def test_an_fmu_has_its_licences_and_names_what_it_needs(exported):
+    fmu = zipfile.ZipFile(exported("centralized_mpc"))
     assert fmu.read("documentation/licenses/windfmu/LICENSE") == (ROOT / "LICENSE").read_bytes()
     assert b"Apache License" in fmu.read("documentation/licenses/windfmu/windfmu/farm/data/LICENSE")
     assert b"2-Clause BSD" in fmu.read("documentation/licenses/fmi/LICENSE")
@@ -222,8 +222,8 @@ def test_misuse_gives_an_error_with_the_cause(instance, misuse, cause):
     assert cause in fmu.log[-1][2]
 
 
-def test_the_binary_of_another_export_is_refused(built, tmp_path):
-    fmu = Unpacked(built("pi"), tmp_path)
-    fmu.description.guid = Unpacked(built("reference"), tmp_path / "other").description.guid
+def test_the_binary_of_another_export_is_refused(exported, tmp_path):
+    fmu = Unpacked(exported("pi"), tmp_path)
+    fmu.description.guid = Unpacked(exported("reference"), tmp_path / "other").description.guid
     with pytest.raises(Exception, match="Failed to instantiate"):
         FMU2Instance(fmu)

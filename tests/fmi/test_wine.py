@@ -32,8 +32,8 @@ def wine(tmp_path_factory):
 
 
 @pytest.fixture
-def fmu(built, tmp_path):
-    return Unpacked(built("pi"), tmp_path / "vindpark Ærø 風 100%")
+def fmu(exported, tmp_path):
+    return Unpacked(exported("pi"), tmp_path / "vindpark Ærø 風 100%")
 
 
 @contextmanager

@@ -17,7 +17,7 @@ def test_exported_files_run_as_the_models_do(exported, tmp_path):
     gone = rewritten(exported("pi"), tmp_path / "pi.fmu", lambda f: f.update({"resources/interpreter.txt": b"/gone"}))
     settings = {"controller.integral_scale": "0.5", "plant.time_constant": 4, "cosim.scheme": "jacobi"}
     settings |= {"wind.turbulence_intensity": 0.05}
-    models = windfmu.run(controller="pi", duration=30, seed=5, settings=settings)
+    models = windfmu.run(controller="pi", duration=30, seed=5, settings=settings, in_process=True)
     files = windfmu.run(controller=gone, plant=exported("frandsen"), duration=30, seed=5, settings=settings)
     np.testing.assert_array_equal(files["power"], models["power"])
 

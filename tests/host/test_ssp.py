@@ -78,7 +78,7 @@ def in_omsimulator(ssp, folder, duration):
 def tracking(tmp_path_factory):
     path = tmp_path_factory.mktemp("ssp") / "tracking.ssp"
     assert command("export-ssp", "tracking-10", "--out", path).returncode == 0
-    return path, windfmu.run("tracking-10", duration=DURATION, settings={"cosim.scheme": "jacobi"})
+    return path, windfmu.run("tracking-10", duration=DURATION, settings={"cosim.scheme": "jacobi"}, in_process=True)
 
 
 @pytest.mark.parametrize("host", [in_fmpy, in_libcosim, in_ecos, in_omsimulator])
@@ -114,7 +114,7 @@ def test_wind_outages_and_exported_files_carry_through(exported, tmp_path, caplo
 def test_a_foreign_plant_goes_in_with_its_parameters(exported, tmp_path):
     theirs = rewritten(exported("frandsen"), tmp_path / "a.fmu", describing(b'Tool="windfmu', b'Tool="other'))
     options = {"controller": "pi", "duration": 30, "settings": {"plant.time_constant": 3.0, "cosim.scheme": "jacobi"}}
-    expected = windfmu.run(**options)["farm_power"][1:]
+    expected = windfmu.run(**options, in_process=True)["farm_power"][1:]
     options["settings"]["plant.settling_time"] = 0
     ssp = export_ssp(out=tmp_path / "a.ssp", plant=theirs, **options)
     read_ssd(str(ssp))
@@ -126,7 +126,7 @@ def test_an_fmu_file_that_the_archive_cannot_use_is_refused(exported, tmp_path):
     with pytest.raises(windfmu.UserError, match="controller's FMU file needs Python"):
         export_ssp(controller=exported("pi"), standalone=True, **options)
     with pytest.raises(windfmu.UserError, match=r"is an FMI 3\.0 FMU"):
-        export_ssp(controller=windfmu.build("pi", out=tmp_path, fmi=3)[0], **options)
+        export_ssp(controller=exported("pi", 3), **options)
 
 
 def test_a_connection_that_needs_converting_is_refused(foreign, tmp_path):

@@ -12,6 +12,7 @@ from fmu_controllers.pi import Pi
 from windfmu import Controller, Setpoints, Signal, State, UserError, open_controller, open_plant
 
 SHORT = {"duration": 30, "settings": {"reference.preview": False}}
+START = {"actuation": "power", "initial_thrust_coefficient": 0.4}
 
 
 def loop(controller, plant, result):
@@ -23,15 +24,18 @@ def loop(controller, plant, result):
     return power
 
 
+@pytest.fixture(scope="module")
+def result():
+    chosen = SHORT["settings"] | {f"plant.{name}": value for name, value in START.items()}
+    return windfmu.run(controller="pi", duration=30, settings=chosen)
+
+
 @pytest.mark.parametrize("kind", ["name", "class", "fmu"])
-def test_a_loop_by_hand_equals_the_run_through_fmus(kind, exported):
-    start = {"actuation": "power", "initial_thrust_coefficient": 0.4}
-    chosen = SHORT["settings"] | {f"plant.{name}": value for name, value in start.items()}
-    result = windfmu.run(controller="pi", duration=30, settings=chosen)
+def test_a_loop_by_hand_equals_the_run_through_fmus(kind, exported, result):
     controller = exported("pi") if kind == "fmu" else {"name": "pi", "class": Pi}[kind]
     with (
         open_controller(controller, settings={"controller.actuation_delay": 0}) as controller,
-        open_plant(exported("frandsen") if kind == "fmu" else "frandsen", settings=start) as plant,
+        open_plant(exported("frandsen") if kind == "fmu" else "frandsen", settings=START) as plant,
     ):
         assert loop(controller, plant, result) == pytest.approx(result["farm_power"], rel=1e-9)
 

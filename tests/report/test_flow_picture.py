@@ -10,7 +10,9 @@ from windfmu.report.flow_picture import replayed_wakes
 def test_the_report_draws_the_wakes_that_the_plant_had(tmp_path):
     farm = Farm([0, 500, 1100], [0, 40, -20])
     settings = {"reference.times": [0, 40, 60], "reference.values": [0.5, 0.5, -1], "controller.horizon": 100}
-    result = windfmu.run("regulation-16", farm=farm, duration=150, settings=settings, out=tmp_path / "run")
+    result = windfmu.run(
+        "regulation-16", farm=farm, duration=150, settings=settings, out=tmp_path / "run", in_process=True
+    )
     assert result.metrics["rmse_relative"] < 1e-3
 
     field, moments = WakeField(farm, 0.05), np.array([0, 110, 150])

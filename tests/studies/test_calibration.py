@@ -54,7 +54,8 @@ def test_the_fit_to_one_wfsim_trace_predicts_the_other_as_well_as_the_thesis():
 
 def test_the_folder_of_a_run_brings_its_own_farm_and_wind(tmp_path):
     settings = {"wind.speed": 9, "plant.wake_speed_ratio": 0.7}
-    windfmu.run(controller="pi", farm=grid(1, 3, 600, 0, 100), duration=400, settings=settings, out=tmp_path)
+    farm = grid(1, 3, 600, 0, 100)
+    windfmu.run(controller="pi", farm=farm, duration=400, settings=settings, out=tmp_path, in_process=True)
     report = (tmp_path / "report.html").read_bytes()
     assert calibrate(tmp_path, out=tmp_path).settings["wake_speed_ratio"] == pytest.approx(0.7, abs=0.02)
     assert (tmp_path / "report.html").read_bytes() == report

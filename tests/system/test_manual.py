@@ -24,7 +24,8 @@ def blocks(page, language):
 
 def readme_commands():
     lines = (shlex.split(line, comments=True) for block in blocks(PAGES[0], "sh") for line in block.splitlines())
-    return [words[1:] for words in lines if words[:1] == ["scripts/windfmu"]]
+    commands = [words[1:] for words in lines if words[:1] == ["scripts/windfmu"]]
+    return [words for words in commands if words != ["run"]]  # test_runner.py runs that one, and checks its files
 
 
 @pytest.mark.parametrize("arguments", readme_commands(), ids=" ".join)
@@ -60,6 +61,11 @@ def test_the_scenarios_in_the_docs_load(name, tmp_path):
     (text,) = blocks(ROOT / "docs" / name, "toml")
     (tmp_path / "scenario.toml").write_text(text)
     assert load_scenario(tmp_path / "scenario.toml").general.duration != 900
+
+
+def test_every_dependency_that_users_get_has_a_lower_bound_to_check():
+    script = runpy.run_path(str(ROOT / "scripts" / "check_bounds.py"))
+    assert {"numpy", "floris"} <= {pin.partition("==")[0] for pin in script["lowest_versions"](script["PROJECT"])}
 
 
 def test_every_link_leads_somewhere():
