@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 
@@ -10,8 +11,18 @@ def imports_in(file: Path, package: str = "") -> Iterator[tuple[str, bool]]:
 
     `from a import b` gives both a and a.b. `package` is where relative imports start.
     """
+    return iter(_all_imports(file.read_bytes(), package))
+
+
+@cache
+def _all_imports(source: bytes, package: str) -> list[tuple[str, bool]]:
+    """Each export reads most of windfmu's files."""
+    return list(_imports(source, package))
+
+
+def _imports(source: bytes, package: str) -> Iterator[tuple[str, bool]]:
     try:
-        pending: list[tuple[ast.AST, bool]] = [(ast.parse(file.read_bytes()), False)]
+        pending: list[tuple[ast.AST, bool]] = [(ast.parse(source), False)]
     except (SyntaxError, ValueError):
         return
     while pending:
