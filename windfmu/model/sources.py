@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 
@@ -10,8 +11,18 @@ def imports_in(file: Path, package: str = "") -> Iterator[tuple[str, bool]]:
 
     `from a import b` gives both a and a.b. `package` is where relative imports start.
     """
+    return iter(_all_imports(file.read_bytes(), package))
+
+
+@cache
+def _all_imports(source: bytes, package: str) -> list[tuple[str, bool]]:
+    """Each export reads most of windfmu's files."""
+    return list(_imports(source, package))
+
+
+def _imports(source: bytes, package: str) -> Iterator[tuple[str, bool]]:
     try:
-        pending: list[tuple[ast.AST, bool]] = [(ast.parse(file.read_bytes()), False)]
+        pending: list[tuple[ast.AST, bool]] = [(ast.parse(source), False)]
     except (SyntaxError, ValueError):
         return
     while pending:
@@ -25,7 +36,7 @@ def imports_in(file: Path, package: str = "") -> Iterator[tuple[str, bool]]:
                 yield from ((f"{module}.{alias.name}", late) for alias in node.names)
         elif not (isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")):
             late = late or isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.Try)
-            pending += [(child, late) for child in ast.iter_child_nodes(node)]
+            pending += [(child, late) for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
 
 
 def python_files(source: Path) -> list[Path]:
