@@ -12,7 +12,7 @@ from harness import data_file, print_table
 
 import windfmu
 from windfmu.studies.calibration import calibrate
-from windfmu.studies.papers.vandescheur import GAINS, THESIS
+from windfmu.studies.papers.vandescheur import THESIS, WFSIM_MODELS
 
 CASES = {
     "regd": ("tracking-10", {}),
@@ -28,7 +28,7 @@ def figure(home, case, controller):
     scenario, settings = CASES[case]
     if controller == "thesis":
         controller = "centralized_mpc"
-        settings = settings | {f"controller.{name}": value for name, value in (THESIS | GAINS[scenario]).items()}
+        settings = settings | {f"controller.{name}": value for name, value in (THESIS | WFSIM_MODELS[scenario]).items()}
     surge = scenario == "surge-10"
     metrics = windfmu.run(
         scenario,

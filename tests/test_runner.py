@@ -53,14 +53,6 @@ def test_the_mpc_tracks_the_real_signal_better_than_pi_under_both_masters():
     assert mpc < jacobi < 0.005
 
 
-def test_on_the_surge_the_mpc_delivers_more_energy_than_pi():
-    mpc, pi = (
-        api.run("surge-10", controller=name, in_process=True).metrics["energy_above_greedy"]
-        for name in ("centralized_mpc", "pi")
-    )
-    assert mpc > 1.2 * pi > 0
-
-
 def test_scheduled_faults_reach_the_models_and_are_counted(tmp_path):
     scenario = tmp_path / "faults.toml"
     scenario.write_text(

@@ -16,8 +16,8 @@ from windfmu.jit import kernel
 from windfmu.model import ControllerInputs
 from windfmu.physics.disk import wind_power
 
-_ABOVE_FOLLOWER = 10_000.0  # factor on the weight where the plan only shares, and has no error to correct
-_STORING = 200.0  # the factor ahead of a shortfall, so that the turbines get there within a wake's travel time
+_ABOVE_FOLLOWER = 1000.0  # factor on the weight where the plan only shares, and has no error to correct
+_STORING = 100.0  # the factor ahead of a shortfall, so that the turbines get there within a wake's travel time
 
 
 class Preference(NamedTuple):

@@ -17,7 +17,7 @@ class WakeMpcSettings(FrandsenSettings, ControllerSettings):
     q: float = setting(1.0, "Weight on the tracking error in MW (eq. 3-5)", unit="1", low=0.01, high=100)
     r: float = setting(0.4, "Weight on changes of the thrust coefficient (eq. 3-5)", unit="1", low=0.01, high=1000)
     preference: float = setting(
-        1e-5, "Weight on a thrust's distance from its part of the reserve; off if fixed", unit="1", low=0, high=100
+        1e-4, "Weight on a thrust's distance from its part of the reserve; off if fixed", unit="1", low=0, high=100
     )
     upwind_reserve: float = setting(
         4.0,

@@ -1,11 +1,14 @@
 """The controller in closed loop, and its linearization against finite differences."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import closed_loop, farm_power, make, plant_inputs, rms
 
 from fmu_controllers.wake_mpc.sensitivity import power_bands, wake_paths
 from windfmu import UserError
+from windfmu.control.dispatch import storing_use
 from windfmu.farm.builtin import builtin_farm, grid
 from windfmu.physics.frandsen import FrandsenFlow, FrandsenSettings
 
@@ -103,3 +106,33 @@ def test_a_calibration_replaces_defaults_but_not_what_the_user_set(tmp_path):
     path.write_text("format_version = 1\n[controller]\nc_w = 5\n")
     with pytest.raises(UserError, match=r"fit\.toml.*c_w"):
         make("centralized_mpc", FARM, calibration=str(path))
+
+
+def test_it_keeps_the_reserve_in_the_first_turbines_as_soon_as_a_surge_shows():
+    reference = GREEDY * np.where(np.arange(500) < 200, 0.8, 1.1)
+    power, commands = loop(reference, steps=80)
+    before, after = (commands[k].setpoints.thrust_coefficient[:5] for k in (35, 75))
+    assert after[0] < before[0] - 0.15
+    assert (np.diff(after) > 0).all()
+    assert power[20:] == pytest.approx(0.8 * GREEDY, rel=0.002)
+
+
+@pytest.mark.parametrize("reference", [0.1, 0.5, 0.8, 0.99])
+@pytest.mark.parametrize("direction", [270, 0, 31])
+def test_the_reserve_kept_for_a_surge_adds_up_to_the_reference(reference, direction):
+    most = np.random.default_rng(1).uniform(0.5e6, 2e6, len(FARM))
+    inputs = SimpleNamespace(available_power=most, wind_direction=direction, yaw=None)
+    used = storing_use(FARM, inputs, np.array([reference * most.sum()]), 0.05)[:, 0]
+    assert most @ used == pytest.approx(reference * most.sum(), rel=0.01)
+    assert 0 <= used.min() <= used.max() <= 1
+
+
+@pytest.mark.parametrize("name", ["centralized_mpc", "distributed_mpc"])
+@pytest.mark.parametrize(("given", "wind"), [(0, 7.5), (9, 9)])
+def test_the_fixed_model_takes_its_wind_as_given_or_from_turbines_outside_the_wakes(name, given, wind):
+    controller = make(name, FARM, linearization="fixed", linearization_wind=given, horizon=10)
+    weak_wakes = make("frandsen", FARM, c_w=0.9)
+    closed_loop(controller, weak_wakes, np.full(20, GREEDY), steps=5)
+    state = controller.state
+    flow = state.predictor.flow if name == "centralized_mpc" else state.agents[0].consensus.wind
+    assert flow.wind_speed == pytest.approx(wind)

@@ -16,14 +16,14 @@ def test_every_case_lasts_as_long_as_the_thesis_and_undoes_our_departures():
 
 
 def test_an_experiment_is_a_whole_run_and_is_not_run_twice(tmp_path, monkeypatch):
-    case, setup = paper.Case(paper.CENTRAL[160], "surge-10", 0.3), paper.Setup(tmp_path)
-    outcome = paper.experiments([case], "", setup, lambda phase, done: None)[case]
+    case, options = paper.Case(paper.CENTRAL[160], "surge-10", 0.3), paper.RunOptions(tmp_path)
+    outcome = paper.experiments([case], "", options, lambda phase, done: None)[case]
     assert outcome.time[-1] == 900
     assert outcome.rmse == pytest.approx(np.sqrt(np.mean((outcome.power - outcome.reference) ** 2)))
     assert outcome.energy == pytest.approx(np.sum(outcome.power[400:] - outcome.reference[0] / 0.8))
 
     monkeypatch.setattr("windfmu.studies.sweeping.run_case", None)
-    again = paper.experiments([case], "", setup, lambda phase, done: None)[case]
+    again = paper.experiments([case], "", options, lambda phase, done: None)[case]
     assert again.solve_time == outcome.solve_time > 0
     assert np.array_equal(again.power, outcome.power)
 
@@ -31,7 +31,7 @@ def test_an_experiment_is_a_whole_run_and_is_not_run_twice(tmp_path, monkeypatch
 def test_a_failed_run_is_named(tmp_path):
     case = paper.Case(paper.CENTRAL[160], "surge-10", 0.3)
     with pytest.raises(windfmu.SimulationError, match=r"Centralized, H = 160 failed on surge-10: .*WFSim"):
-        paper.experiments([case], str(tmp_path), paper.Setup(tmp_path), lambda phase, done: None)
+        paper.experiments([case], str(tmp_path), paper.RunOptions(tmp_path), lambda phase, done: None)
 
 
 def test_the_tables_name_the_plant_and_every_figure_that_is_missed():

@@ -34,7 +34,7 @@ def command(
     sweep: they use Dask if it is installed, and the same command resumes them.
     """
     from windfmu.results.outputs import OutputFolder, unused_folder
-    from windfmu.studies.papers.vandescheur import Setup
+    from windfmu.studies.papers.vandescheur import RunOptions
     from windfmu.studies.reproduction import PAPERS, check_papers, reproduce
     from windfmu.studies.sweeping import check_executor
 
@@ -42,12 +42,12 @@ def command(
     check_executor(workers, scheduler, serial)
     serial = serial or not (workers or scheduler or find_spec("distributed"))
     journal = Path(out, "runs") if out else Path("results/reproduce-runs")
-    setup = Setup(journal, regulation, everything, workers, scheduler, serial)
+    options = RunOptions(journal, regulation, everything, workers, scheduler, serial)
     folder = OutputFolder(
         Path(out) if out else unused_folder(Path("results"), "reproduce"), ("tables.md", "report.html")
     )
     with progress_bar() as progress:
-        for text in reproduce(papers or PAPERS, folder.draft, progress, setup):
+        for text in reproduce(papers or PAPERS, folder.draft, progress, options):
             click.echo(text)
     folder.finish()
     click.echo(f"Report: {folder.final / 'report.html'}")

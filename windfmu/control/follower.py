@@ -102,15 +102,15 @@ def _setpoints(outlook: Outlook, shares: Floats, limit: Floats, rated: Floats, t
 @strict_kernel
 def _normalized(shares: Floats, even: Floats) -> Floats:
     """Positive shares that sum to 1. None is below a small part of its share of `even`."""
-    result, total = np.empty(len(shares)), 0.0
-    for share in shares:
-        total += max(share, 0.0)
-    least = _LEAST_SHARE * max(total, 1e-9) / max(even.sum(), 1e-9)
+    result, given, evenly, total = np.empty(len(shares)), 0.0, 0.0, 0.0
+    for i in range(len(shares)):  # `sum` would make every process that loads this kernel import SciPy
+        given, evenly = given + max(shares[i], 0.0), evenly + even[i]
+    least = _LEAST_SHARE * max(given, 1e-9) / max(evenly, 1e-9)
     for i in range(len(shares)):
         result[i] = max(shares[i], 0.0, least * even[i])
-    total = max(result.sum(), 1e-300)
+        total += result[i]
     for i in range(len(shares)):
-        result[i] /= total
+        result[i] /= max(total, 1e-300)
     return result
 
 

@@ -26,7 +26,7 @@ _ONE_RUN_AT_A_TIME = threading.Lock()  # fmpy changes the working directory whil
 
 @dataclass(frozen=True)
 class Case:
-    """A scenario whose settings at `packed` name files in a `Luggage` instead of on disk.
+    """A scenario whose settings at `packed` name files that a `CasePacker` keeps, not files of on disk.
 
     `code` is the fingerprint of the installed `packages` that it runs.
     """
@@ -46,8 +46,8 @@ class Case:
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-class Luggage:
-    """The files of all cases, each under a folder named after its content."""
+class CasePacker:
+    """Makes cases of scenarios, and keeps the files of them all, each under a folder named after its content."""
 
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}

@@ -12,7 +12,7 @@ from windfmu.errors import SimulationError, UserError
 from windfmu.runner import collected_warnings
 from windfmu.scenario.loading import PathLike, Scenario, load_scenario
 from windfmu.scenario.playlist import load_playlist
-from windfmu.studies.cases import Case, Luggage
+from windfmu.studies.cases import Case, CasePacker
 from windfmu.studies.cluster import scheduler_address
 from windfmu.studies.sweeping import check_executor, run_planned, scenario_at
 from windfmu.studies.tables import Measure, Row, cell, seed_range, write_table
@@ -112,7 +112,7 @@ def capacity(
     check_executor(workers, scheduler, serial)
     if not (controllers and bases and all(0 < base <= 1.5 for base in bases) and 0 < score < 1 and rule in SCORES):
         raise UserError("Give controllers, bases between 0 and 1.5, a score between 0 and 1, and present or retired.")
-    grid, luggage, folder = {"controller": list(dict.fromkeys(controllers))}, Luggage(), Path(out)
+    grid, packer, folder = {"controller": list(dict.fromkeys(controllers))}, CasePacker(), Path(out)
     with collected_warnings() as notes:
         start = load_scenario(scenario)
         first = scenario_at(start, {"controller": controllers[0]}, grid, overrides)
@@ -125,7 +125,7 @@ def capacity(
     def case(point: tuple[str, float, int], amplitude: float) -> tuple[Row, Case | Row]:
         name, base, seed = point
         values = {"controller": name, "reference.base": base, "seed": seed, "reference.amplitude": amplitude}
-        return values, replace(luggage.pack(scenario_at(start, values, grid, overrides)), in_process=True)
+        return values, replace(packer.pack(scenario_at(start, values, grid, overrides)), in_process=True)
 
     resumed, tell = 0, progress or (lambda phase, done: None)
     with nullcontext() if serial else scheduler_address(workers, scheduler, len(tried)) as address:
@@ -137,7 +137,7 @@ def capacity(
             if not (planned := {point: case(point, amplitude) for point, amplitude in wanted.items() if amplitude}):
                 break
             rows, known = run_planned(
-                list(planned.values()), luggage, folder, None, address, serial,
+                list(planned.values()), packer, folder, None, address, serial,
                 lambda phase, done, number=number: tell(f"Round {number}: {phase}", done),  # type: ignore[misc]
             )  # fmt: skip
             resumed += known

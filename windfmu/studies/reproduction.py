@@ -11,7 +11,7 @@ from windfmu.files import replacing
 from windfmu.report.page import Section, write_page
 from windfmu.results.plots import plot_style
 from windfmu.runner import collected_warnings
-from windfmu.studies.papers.vandescheur import Setup
+from windfmu.studies.papers.vandescheur import RunOptions
 
 PAPERS = ("boersma", "vandescheur", "mark", "guo", "shapiro")
 
@@ -22,14 +22,14 @@ def check_papers(papers: Sequence[str]) -> None:
             raise unknown_name("paper", paper, PAPERS)
 
 
-def reproduce(papers: Sequence[str], out: Path, progress: Progress, setup: Setup | None = None) -> Iterator[str]:
+def reproduce(papers: Sequence[str], out: Path, progress: Progress, options: RunOptions | None = None) -> Iterator[str]:
     """Yield each paper's tables as Markdown. `out` gets them all with their pictures, and a report, as they come."""
     everything: list[Section] = []
     pages = []
     with plot_style(), collected_warnings():  # lulls and the like are part of the experiments
         for paper in dict.fromkeys(papers):
             module = import_module(f"windfmu.studies.papers.{paper}")
-            own = {"setup": setup or Setup(out / "runs")} if paper == "vandescheur" else {}
+            own = {"options": options or RunOptions(out / "runs")} if paper == "vandescheur" else {}
             sections = module.reproduce(progress, **own)
             everything += [Section(module.TITLE, major=True), *sections]
             pages.append(_markdown(module.TITLE, sections, _save_pictures(out, paper, sections)))

@@ -14,7 +14,7 @@ from windfmu.cosim.system import Progress
 from windfmu.errors import UserError
 from windfmu.runner import collected_warnings
 from windfmu.scenario.loading import DEFAULT_SCENARIO, PathLike, Scenario, load_scenario
-from windfmu.studies.cases import CHOSEN_ROLES, Case, Luggage, failure, run_case
+from windfmu.studies.cases import CHOSEN_ROLES, Case, CasePacker, failure, run_case
 from windfmu.studies.cluster import run_on_cluster
 from windfmu.studies.journal import Journal
 from windfmu.studies.tables import Row, cell, measures_in, seed_range, write_table
@@ -97,9 +97,9 @@ def sweep(
     """
     check_executor(workers, scheduler, serial)
     with collected_warnings() as notes:
-        name, planned, luggage = _plan(scenario, grid, seeds, overrides)
+        name, planned, packer = _plan(scenario, grid, seeds, overrides)
     folder = Path(out)
-    rows, resumed = run_planned(planned, luggage, folder, workers, scheduler, serial, progress)
+    rows, resumed = run_planned(planned, packer, folder, workers, scheduler, serial, progress)
 
     from windfmu.studies.reports import write_sweep_report  # matplotlib is slow to import
 
@@ -111,7 +111,7 @@ def sweep(
 
 def run_planned(
     planned: list[tuple[Row, Case | Row]],
-    luggage: Luggage,
+    packer: CasePacker,
     folder: Path,
     workers: int | None,
     scheduler: str | None,
@@ -131,9 +131,9 @@ def run_planned(
         return [values | outcome | values for values, outcome in ended if outcome is not None]
 
     if serial or not pending:
-        running = ((key, run_case(case, luggage.files)) for key, case in pending.items())
+        running = ((key, run_case(case, packer.files)) for key, case in pending.items())
     else:
-        running = run_on_cluster(pending, luggage.files, workers, scheduler)
+        running = run_on_cluster(pending, packer.files, workers, scheduler)
     progress = progress or (lambda phase, done: None)
     try:
         progress(f"0 of {len(pending)} runs", 0.0)
@@ -158,7 +158,7 @@ def check_executor(workers: int | None, scheduler: str | None, serial: bool) -> 
 
 def _plan(
     scenario: PathLike, grid: Mapping[str, Sequence[Any]], seeds: int, overrides: dict[str, Any]
-) -> tuple[str, list[tuple[Row, Case | Row]], Luggage]:
+) -> tuple[str, list[tuple[Row, Case | Row]], CasePacker]:
     """Each point's values with its case, or with its failure if it is invalid. Raises if all are."""
     if any(isinstance(values, str) or not len(values) for values in grid.values()):
         raise UserError("Each setting of a grid needs a list of one or more values.")
@@ -172,18 +172,18 @@ def _plan(
     first_seed = load_scenario(base, settings={"seed": first_seed}).general.seed
     axes = {**grid, "seed": grid.get("seed", seed_range(first_seed, seeds, math.prod(map(len, grid.values()))))}
     planned: list[tuple[Row, Case | Row]] = []
-    luggage = Luggage()
+    packer = CasePacker()
     for point in product(*axes.values()):
         values = dict(zip(axes, point, strict=True))
         try:
-            case: Case | Row = luggage.pack(scenario_at(base, values, grid, overrides))
+            case: Case | Row = packer.pack(scenario_at(base, values, grid, overrides))
         except UserError as error:
             case = failure(error)
         planned.append(({key: _typed(value) for key, value in values.items()}, case))
     errors = [case["error"] for _, case in planned if not isinstance(case, Case)]
     if len(errors) == len(planned):
         raise UserError(errors[0])
-    return base.name, planned, luggage
+    return base.name, planned, packer
 
 
 def scenario_at(base: Scenario, values: Row, grid: Mapping[str, Sequence[Any]], overrides: dict[str, Any]) -> Scenario:

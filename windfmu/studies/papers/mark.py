@@ -1,14 +1,13 @@
 """Mark and Liu (2023), Table 1 and Figure 2: tracking against fatigue on five turbines in a row."""
 
-import tempfile
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from windfmu.arrays import Floats
 from windfmu.cosim.system import Progress
+from windfmu.files import scratch_folder
 from windfmu.report.page import Section
 from windfmu.results.fatigue import load_metrics
 from windfmu.results.plots import new_figure
@@ -59,8 +58,8 @@ def experiments(seeds: int, duration: int, progress: Progress) -> tuple[dict[Cas
     farm = scenario.load_farm()
     figures: dict[Case, Floats] = {case: np.empty((seeds, len(_FIGURES))) for case in CASES}
     power: dict[Case, Floats] = {}
-    with tempfile.TemporaryDirectory(prefix="windfmu-") as folder:
-        training = Path(folder, "training.csv")
+    with scratch_folder() as folder:
+        training = folder / "training.csv"
         wind = simulate("scheduler", _TRAINING_SEED, _TRAINING_SAMPLES - 1)["wind_speed"]
         header = ",".join(["time", *(f"wind_speed[{i + 1}]" for i in range(len(farm)))])
         np.savetxt(training, np.column_stack([np.arange(len(wind)), wind]), "%.6f", ",", header=header, comments="")

@@ -15,7 +15,7 @@ from windfmu.errors import SimulationError
 from windfmu.report.page import Section
 from windfmu.results.plots import new_figure, time_axes
 from windfmu.scenario.loading import Scenario, load_scenario
-from windfmu.studies.cases import Luggage
+from windfmu.studies.cases import CasePacker
 from windfmu.studies.sweeping import run_planned
 from windfmu.studies.tables import Row
 
@@ -24,11 +24,13 @@ TITLE = "van de Scheur (2020): centralized and distributed MPC"
 THESIS = {"linearization": "fixed", "linearization_wind": 7.5, "feedback_gain": 1, "identify_response": False}
 """The settings that undo our departures from the thesis's controller."""
 _TURBULENCE = 0.1
-GAINS = {  # Table 4-1, which tunes them to WFSim
+WFSIM_MODELS = {  # Table 4-1, which tunes them to WFSim
     "tracking-10": {"c_w": 0.68, "c_vv": 1.0, "c_vct": 1.0, "c_va": 0.9, "c_pv": 1.0, "c_pct": 1.1},
     "tracking-64": {"c_w": 0.31, "c_vv": 0.1, "c_vct": 0.6, "c_va": 0.8, "c_pv": 0.9, "c_pct": 1.1},
 }
-GAINS["surge-10"] = GAINS["tracking-10"]
+# Section 4-2-1 has the wakes pass two turbines in 152 s, where eq. 2-6 gives 168, and chooses H = 160 for that reason.
+WFSIM_MODELS["tracking-10"]["wake_speed_ratio"] = 1.105
+WFSIM_MODELS["surge-10"] = WFSIM_MODELS["tracking-10"]
 
 
 class Law(NamedTuple):
@@ -48,7 +50,7 @@ class Case(NamedTuple):
     turbulence: float = 0.0
 
 
-class Setup(NamedTuple):
+class RunOptions(NamedTuple):
     """What is run, and where. The last three are as for a sweep."""
 
     journal: Path  # a folder
@@ -122,7 +124,7 @@ def scenario(case: Case, wfsim_home: str, regulation: str | None) -> Scenario:
     law = case.law
     own: dict[str, Any] = {"variant": law.variant} if law.variant else {}
     if law.horizon:
-        own |= THESIS | {"horizon": law.horizon, "r": case.r} | (GAINS[case.scenario] if wfsim_home else {})
+        own |= THESIS | {"horizon": law.horizon, "r": case.r} | (WFSIM_MODELS[case.scenario] if wfsim_home else {})
     settings: dict[str, Any] = {"reference.amplitude": case.amplitude, "wind.turbulence_intensity": case.turbulence}
     settings |= {f"controller.{name}": value for name, value in own.items()}
     return load_scenario(
@@ -134,15 +136,17 @@ def scenario(case: Case, wfsim_home: str, regulation: str | None) -> Scenario:
     )
 
 
-def experiments(chosen: list[Case], wfsim_home: str, setup: Setup, progress: Progress) -> dict[Case, Outcome]:
+def experiments(chosen: list[Case], wfsim_home: str, options: RunOptions, progress: Progress) -> dict[Case, Outcome]:
     """Run the cases as a sweep does, so that they spread over processors and resume after an interruption."""
-    luggage, planned = Luggage(), list[tuple[Row, Any]]()
+    packer, planned = CasePacker(), list[tuple[Row, Any]]()
     for case in chosen:
-        packed = luggage.pack(scenario(case, wfsim_home, setup.regulation))
+        packed = packer.pack(scenario(case, wfsim_home, options.regulation))
         series = ("solve_time_parallel" if case.law.variant else "solve_time", "time", "farm_power", "power_reference")
         values = case._asdict() | {"law": case.law.label}
         planned.append((values, replace(packed, in_process=True, series=series)))
-    rows, _ = run_planned(planned, luggage, setup.journal, setup.workers, setup.scheduler, setup.serial, progress)
+    rows, _ = run_planned(
+        planned, packer, options.journal, options.workers, options.scheduler, options.serial, progress
+    )
     return dict(zip(chosen, map(_outcome, rows), strict=True))
 
 
@@ -154,17 +158,17 @@ def _outcome(row: Row) -> Outcome:
     return Outcome(rmse, energy, float(solve_time[1:].mean()), time, power / 1e6, reference / 1e6)
 
 
-def reproduce(progress: Progress, setup: Setup) -> list[Section]:
+def reproduce(progress: Progress, options: RunOptions) -> list[Section]:
     home = os.environ.get("WFSIM_HOME", "")
-    chosen = [case for case in cases() if setup.everything or case not in SLOW]
-    outcomes = experiments(chosen, home, setup, lambda phase, done: progress(f"van de Scheur, {phase}", done))
-    return sections(outcomes, bool(home), setup.regulation)
+    chosen = [case for case in cases() if options.everything or case not in SLOW]
+    outcomes = experiments(chosen, home, options, lambda phase, done: progress(f"van de Scheur, {phase}", done))
+    return sections(outcomes, bool(home), options.regulation)
 
 
 def sections(outcomes: Mapping[Case, Outcome], on_wfsim: bool, regulation: str | None) -> list[Section]:
     """A case without an outcome is marked as not run, and is not judged."""
     where = (
-        "Run on the WFSim in WFSIM_HOME, of which commit 29bef51 is the thesis's plant, with the gains of Table 4-1. "
+        "Run on the WFSim in WFSIM_HOME, of which commit 29bef51 is the thesis's plant, with the thesis's gains and delays. "
         "For 64 turbines the mesh is the adapter's own."
         if on_wfsim
         else "Run on frandsen, because WFSIM_HOME is not set. The thesis ran on WFSim, which gives far more power and "
