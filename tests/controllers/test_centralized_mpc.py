@@ -130,7 +130,7 @@ def test_the_reserve_kept_for_a_surge_adds_up_to_the_reference(reference, direct
 @pytest.mark.parametrize("name", ["centralized_mpc", "distributed_mpc"])
 @pytest.mark.parametrize(("given", "wind"), [(0, 7.5), (9, 9)])
 def test_the_fixed_model_takes_its_wind_as_given_or_from_turbines_outside_the_wakes(name, given, wind):
-    controller = make(name, FARM, linearization="fixed", linearization_wind=given, horizon=10)
+    controller = make(name, FARM, linearization="fixed", linearization_wind=given, identify_response=False)
     weak_wakes = make("frandsen", FARM, c_w=0.9)
     closed_loop(controller, weak_wakes, np.full(20, GREEDY), steps=5)
     state = controller.state

@@ -135,7 +135,7 @@ def test_workers_with_other_code_give_no_numbers(tmp_path, monkeypatch):
 
 def test_a_case_is_known_by_the_code_that_runs_it(tmp_path, monkeypatch):
     def fingerprint():
-        return cases.Luggage().pack(load_scenario(controller="pi")).fingerprint
+        return cases.CasePacker().pack(load_scenario(controller="pi")).fingerprint
 
     before, real = fingerprint(), code._on_disk
     monkeypatch.setattr(code, "_on_disk", lambda package: real(package) + "edit" * (package == "fmu_controllers"))

@@ -58,10 +58,10 @@ def storing_use(farm: Farm, inputs: ControllerInputs, reference: Floats, expansi
     It is a merit order with a soft edge: a turbine's use is a logistic function of a common level less its wake loss.
     """
     losses = _wake_losses(farm, inputs, expansion)
-    ranks = losses[:, None] / (_ALIKE * max(float(losses.max()), 1e-9))
-    levels = np.arange(-8, 1 / _ALIKE + 8, 0.5)
-    level = np.interp(reference, inputs.available_power @ (1 / (1 + np.exp(ranks - levels))), levels)
-    return np.asarray(1 / (1 + np.exp(ranks) * np.exp(-level)))
+    odds = np.exp(losses[:, None] / (_ALIKE * max(float(losses.max()), 1e-9)))
+    levels = np.arange(-8, 1 / _ALIKE + 8, 0.25)
+    level = np.interp(reference, inputs.available_power @ (1 / (1 + odds * np.exp(-levels))), levels)
+    return np.asarray(1 / (1 + odds * np.exp(-level)))
 
 
 def _wake_losses(farm: Farm, inputs: ControllerInputs, expansion: float) -> Floats:

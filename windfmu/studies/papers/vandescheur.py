@@ -144,9 +144,8 @@ def experiments(chosen: list[Case], wfsim_home: str, options: RunOptions, progre
         series = ("solve_time_parallel" if case.law.variant else "solve_time", "time", "farm_power", "power_reference")
         values = case._asdict() | {"law": case.law.label}
         planned.append((values, replace(packed, in_process=True, series=series)))
-    rows, _ = run_planned(
-        planned, packer, options.journal, options.workers, options.scheduler, options.serial, progress
-    )
+    where = options.workers, options.scheduler, options.serial
+    rows, _ = run_planned(planned, packer, options.journal, *where, progress)
     return dict(zip(chosen, map(_outcome, rows), strict=True))
 
 
@@ -168,8 +167,8 @@ def reproduce(progress: Progress, options: RunOptions) -> list[Section]:
 def sections(outcomes: Mapping[Case, Outcome], on_wfsim: bool, regulation: str | None) -> list[Section]:
     """A case without an outcome is marked as not run, and is not judged."""
     where = (
-        "Run on the WFSim in WFSIM_HOME, of which commit 29bef51 is the thesis's plant, with the thesis's gains and delays. "
-        "For 64 turbines the mesh is the adapter's own."
+        "Run on the WFSim in WFSIM_HOME, of which commit 29bef51 is the thesis's plant, with the thesis's gains and "
+        "delays. For 64 turbines the mesh is the adapter's own."
         if on_wfsim
         else "Run on frandsen, because WFSIM_HOME is not set. The thesis ran on WFSim, which gives far more power and "
         "suits its fixed linear model better, so neither the values nor the order of the controllers carry over."
