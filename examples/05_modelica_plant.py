@@ -1,4 +1,4 @@
-"""Compile the Modelica plant, and let a controller FMU track a reference on it. Needs `pip install rumoca==0.9.13`."""
+"""Compile the Modelica plant, and let a controller FMU track a reference on it. See docs/modelica.md for rumoca."""
 
 import tempfile
 from pathlib import Path
