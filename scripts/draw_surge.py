@@ -7,7 +7,8 @@ import matplotlib as mpl
 import windfmu
 from windfmu.results.plots import new_figure, plot_style
 
-results = windfmu.compare("surge-10", controllers=["centralized_mpc", "pi"]).results
+same = {"plant.actuation": "thrust"}
+results = windfmu.compare("surge-10", controllers=["centralized_mpc", "pi"], settings=same).results
 mpc = results["centralized_mpc"]
 time = mpc["time"]
 with plot_style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "windfmu"}):

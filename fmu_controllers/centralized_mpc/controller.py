@@ -51,7 +51,7 @@ class CentralizedMpc(Controller[CentralizedMpcSettings]):
     gives integral action (eq. 3-3). Since it knows the wakes, it derates upwind turbines ahead of a surge.
 
     By default the model is linearized anew along the last plan, with the true slope of power. The thesis's
-    controller is linearization=fixed and feedback_gain=1.
+    controller is linearization=fixed, feedback_gain=1 and identify_response=false.
     """
 
     settings_class = CentralizedMpcSettings
