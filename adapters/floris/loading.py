@@ -14,7 +14,8 @@ def load_floris() -> Any:
     try:
         import floris.type_dec
     except ImportError as error:
-        raise UserError(f"The floris plant needs FLORIS ({error}). Run: pip install 'windfmu[floris]'") from error
+        remedy = "Run scripts/setup floris, or in windfmu's own environment: pip install 'windfmu[floris]'"
+        raise UserError(f"The floris plant needs FLORIS ({error}). {remedy}") from error
     floris.type_dec.inspect = SimpleNamespace(**vars(inspect) | {"stack": _callers})
     return floris
 

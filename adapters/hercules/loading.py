@@ -34,7 +34,8 @@ def load_hercules() -> Any:
         import hercules
         from hercules.plant_components import wind_farm
     except ImportError as error:
-        raise UserError(f"Hercules cannot be imported ({error}). Run: pip install 'windfmu[hercules]'") from error
+        remedy = "Run scripts/setup hercules, or in windfmu's own environment: pip install 'windfmu[hercules]'"
+        raise UserError(f"Hercules cannot be imported ({error}). {remedy}") from error
     turbine = wind_farm.Turbine1dofModel
     turbine.load_perffile = _repaired(turbine.load_perffile, vars(wind_farm), hercules.__version__)
     load_floris()

@@ -37,7 +37,7 @@ def scheduler_address(workers: int | None, scheduler: str | None, most: int) -> 
         from dask.system import cpu_count  # within the process's affinity and its container's quota
         from distributed import Client  # noqa: F401
     except ImportError as error:
-        raise UserError('Sweeps need Dask. Run pip install ".[sweep]" in the checkout, or use --serial.') from error
+        raise UserError("Sweeps need Dask, the extra sweep. Run scripts/setup sweep, or use --serial.") from error
     if scheduler:
         yield scheduler
     else:
