@@ -57,7 +57,6 @@ def _row(layout: str, results: dict[tuple[str, str], Result]) -> list[str]:
     return [
         layout,
         *(f"{100 * rmse:.{digits}f} %" for rmse, digits in ((published, 2), (ours, 3), (pi, 2))),
-        "yes" if ours <= published else "no",
         f"{speed.min():.3f} to {speed.max():.3f}",
         f"{rate.max():.1f}",
     ]
@@ -77,7 +76,7 @@ def reproduce(progress: Progress) -> list[Section]:
             "irregular layout nor the ramps of its reference, so both are our own. Unlike the paper's, our controller "
             f"keeps the rotors between {turbine.min_rotor_speed:.3f} and {turbine.rated_rotor_speed:.3f} rad/s and "
             f"the pitch rate within {turbine.max_pitch_rate:g} deg/s.",
-            ["Layout", "Published", "adjoint_mpc", "pi", "Met", "Rotor speed (rad/s)", "Pitch rate (deg/s)"],
+            ["Layout", "Published", "adjoint_mpc", "pi", "Rotor speed (rad/s)", "Pitch rate (deg/s)"],
             [_row(layout, results) for layout in _LAYOUTS],
         ),
         Section("Figure 3: farm power", figure=_tracking(results)),
