@@ -20,6 +20,7 @@ CASES = {
     "regd-jacobi": ("tracking-10", {"cosim.scheme": "jacobi"}),
     "regd-64": ("tracking-64", {}),
     "surge": ("surge-10", {}),
+    "step": ("surge-10", {"reference.smoothing": 0}),
     "surge-310": ("surge-10", {"controller.horizon": 310}),
 }
 
