@@ -1,6 +1,7 @@
 import gc
 import os
 from functools import cache
+from unittest import mock
 
 import lark
 import pytest
@@ -21,6 +22,7 @@ def pytest_xdist_auto_num_workers():
 @pytest.fixture(scope="session", autouse=True)
 def _parse_each_variable_name_once():
     """fmpy's validation spends seconds on an FMU's variable names, and most FMUs have the same ones."""
+    from fmpy import validation  # not above, where NumPy would load before its threads are limited
 
     @cache
     def remembering(grammar, make=lark.Lark, **options):
@@ -28,8 +30,11 @@ def _parse_each_variable_name_once():
         parser.parse = cache(parser.parse)
         return parser
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lark, "Lark", remembering)
+    def validate(description, original=validation._validate_variable_names):
+        with mock.patch.object(lark, "Lark", remembering):  # no longer than that, since other packages use lark too
+            return original(description)
+
+    with mock.patch.object(validation, "_validate_variable_names", validate):
         yield
 
 
