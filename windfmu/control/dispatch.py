@@ -10,10 +10,8 @@ from windfmu.farm.wakes import jensen_wakes
 from windfmu.model import ControllerInputs, State
 from windfmu.physics.disk import lag_pole
 
-_GUST_SPREAD, _REFERENCE_SPREAD = (
-    0.4,
-    0.07,
-)  # of a turbine's power and of the reference, over the available power
+_GUST_SPREAD = 0.4  # how far a turbine's power moves, over its available power
+_REFERENCE_SPREAD = 0.07  # the same for the reference, over the farm's
 _PLENTY, _SCARCE = 3.0, 1.9  # the reserve, over the two together
 _USE_TIME = 10.0  # s
 _NEAR = 0.85  # of the available power, which falls as the wakes come back

@@ -26,7 +26,7 @@ _ONE_RUN_AT_A_TIME = threading.Lock()  # fmpy changes the working directory whil
 
 @dataclass(frozen=True)
 class Case:
-    """A scenario whose settings at `packed` name files that a `CasePacker` keeps, not files of on disk.
+    """A scenario whose settings at `packed` name files that a `CasePacker` keeps, not files on disk.
 
     `code` is the fingerprint of the installed `packages` that it runs.
     """
