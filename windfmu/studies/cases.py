@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pathlib import Path
 from windfmu.errors import UserError
 from windfmu.farm import Farm
 from windfmu.farm.builtin import BUILTIN_FARMS
+from windfmu.files import scratch_folder
 from windfmu.host.components import component
 from windfmu.model.registry import Role, load_model, sources_of, split_source
 from windfmu.runner import run
@@ -113,7 +113,7 @@ def _imported_beside(path: Path, model: type) -> list[Path]:
 def run_case(case: Case, files: Mapping[str, bytes]) -> Row:
     """The case's metrics and warnings, or its error."""
     try:
-        with _ONE_RUN_AT_A_TIME, tempfile.TemporaryDirectory(prefix="windfmu-case-") as folder:
+        with _ONE_RUN_AT_A_TIME, scratch_folder() as folder:
             document = {key: dict(value) if isinstance(value, dict) else value for key, value in case.document.items()}
             for section, key in case.packed:
                 prefix = document[section][key].partition("/")[0]
